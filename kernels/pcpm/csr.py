@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcpm.compiled.jit import Array, helper, loop, parallel_kernel, prange, u64
+from pcpm.compiled.radix import deal_by_digit
 from pcpm.compiled.tasks import next_task
 from pcpm.errors import InputError
 from pcpm.graph import MAX_NODES, frozen
@@ -197,7 +198,7 @@ def _sort_buckets(
 def _sort_drawn_buckets(
     dealt: _Edges, starts: Array, shift: int, target_bits: int, order: Array, degrees: Array, ticket: Array
 ) -> None:
-    counts = np.empty((1 << max(shift, _DIGIT_BITS)) + 1, np.int64)
+    counts = np.empty(1 << max(shift, _DIGIT_BITS), np.int64)
     keys, weights = np.empty((2, 0), np.uint64), np.empty((2, 0))
     bucket = next_task(ticket, order)
     while bucket >= 0:
@@ -238,7 +239,10 @@ def _sort_bucket(
         passes = (target_bits + _DIGIT_BITS - 1) // _DIGIT_BITS if target_descents else 0
         for digit in range(passes + 1):
             bits = (target_bits + passes - 1) // passes if digit < passes else shift
-            _radix_pass(keys, weights, side, size, u64(digit * bits if digit < passes else 32), bits, counts)
+            low = u64(digit * bits if digit < passes else 32)
+            deal_by_digit(
+                keys[side, :size], keys[1 - side], low, counts[: 1 << bits], weights[side], weights[1 - side]
+            )
             side = 1 - side
     slot, before = first, ~u64(0)
     for at in range(u64(size)):
@@ -251,23 +255,3 @@ def _sort_bucket(
             slot, before = slot + u64(1), key
         elif weighted:
             dealt.weights[slot - u64(1)] += weights[side, at]
-
-
-@loop
-def _radix_pass(
-    keys: Array, weights: Array, side: int, size: int, low: int, bits: int, counts: Array
-) -> None:
-    unsorted, result, mask = keys[side], keys[1 - side], u64((1 << bits) - 1)
-    for digit in range((1 << bits) + 1):
-        counts[digit] = 0
-    for at in range(u64(size)):
-        counts[(unsorted[at] >> low & mask) + u64(1)] += 1
-    for digit in range(1 << bits):
-        counts[digit + 1] += counts[digit]
-    for at in range(u64(size)):
-        key = unsorted[at]
-        slot = u64(counts[key >> low & mask])
-        counts[key >> low & mask] += 1
-        result[slot] = key
-        if weights.shape[1]:
-            weights[1 - side, slot] = weights[side, at]

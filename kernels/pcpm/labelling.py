@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcpm.compiled.intrinsics import set_bits
 from pcpm.compiled.jit import Array, kernel
 from pcpm.errors import InputError
 from pcpm.graph import MAX_NODES
@@ -144,9 +145,7 @@ def _mark(ids: Array, present: Array) -> Array:
 def _rank(ids: Array, present: Array, before: Array) -> Array:
     for at in range(len(ids)):
         word = ids[at] >> np.uint32(6)
-        bits = present[word] & ((np.uint64(1) << np.uint64(ids[at] & 63)) - np.uint64(1))
-        bits -= bits >> np.uint64(1) & np.uint64(0x5555555555555555)
-        bits = (bits & np.uint64(0x3333333333333333)) + (bits >> np.uint64(2) & np.uint64(0x3333333333333333))
-        bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-        ids[at] = before[word] + (bits * np.uint64(0x0101010101010101) >> np.uint64(56))
+        ids[at] = before[word] + set_bits(
+            present[word] & ((np.uint64(1) << np.uint64(ids[at] & 63)) - np.uint64(1))
+        )
     return ids

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from pcpm.errors import InputError
+from pcpm.sysfs import read_text
 
 # The paper's machine, for kernels that do not describe their caches.
 ASSUMED_L2_BYTES = 256 << 10
@@ -29,15 +30,15 @@ def data_caches(cpu_folder: Path = Path("/sys/devices/system/cpu/cpu0")) -> tupl
     found = []
     for folder in cpu_folder.glob("cache/index*"):
         with suppress(OSError, ValueError, KeyError, IndexError):
-            if _text(folder / "type") != "Instruction":
-                size = _text(folder / "size")
+            if read_text(folder / "type") != "Instruction":
+                size = read_text(folder / "size")
                 found.append(
                     Cache(
-                        level=int(_text(folder / "level")),
+                        level=int(read_text(folder / "level")),
                         size_bytes=int(size[:-1]) << {"K": 10, "M": 20}[size[-1]],
-                        ways=int(_text(folder / "ways_of_associativity") or 0) or None,
-                        line_bytes=int(_text(folder / "coherency_line_size") or 0) or None,
-                        shared_cpus=_text(folder / "shared_cpu_list"),
+                        ways=int(read_text(folder / "ways_of_associativity") or 0) or None,
+                        line_bytes=int(read_text(folder / "coherency_line_size") or 0) or None,
+                        shared_cpus=read_text(folder / "shared_cpu_list"),
                     )
                 )
     return tuple(sorted(found, key=lambda entry: entry.level))
@@ -56,11 +57,11 @@ def available_memory() -> int:
     import psutil
 
     available = int(psutil.virtual_memory().available)
-    for line in _text(Path("/proc/self/cgroup")).splitlines():
+    for line in read_text(Path("/proc/self/cgroup")).splitlines():
         if line.startswith("0::/"):
             group = Path(line[4:])
             for folder in (group, *group.parents):
-                limit = _text("/sys/fs/cgroup" / folder / "memory.max")
+                limit = read_text("/sys/fs/cgroup" / folder / "memory.max")
                 if limit.isdigit():
                     available = min(available, int(limit) - _anonymous_bytes("/sys/fs/cgroup" / folder))
     return available
@@ -77,12 +78,5 @@ def require_memory(needed_bytes: int, job: str) -> None:
 
 def _anonymous_bytes(group: Path) -> int:
     """What the group holds that cannot be dropped, as file pages can."""
-    usage = dict(line.split() for line in _text(group / "memory.stat").splitlines())
+    usage = dict(line.split() for line in read_text(group / "memory.stat").splitlines())
     return int(usage.get("anon", 0))
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text().strip()
-    except OSError:
-        return ""

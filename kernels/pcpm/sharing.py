@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.jit import Array, loop, parallel_kernel, prange
 from pcpm.csr import offsets_of
 from pcpm.memory import worker_rows
@@ -94,5 +94,4 @@ def _join_partition(shares: Array, partition: int, width: int, vectors: Vectors)
         for row in range(shares.shape[1]):
             shares[0, row] += shares[share, row]
             shares[share, row] = 0
-    first = partition * width
-    apply_block(vectors, partition, first, min(width, len(vectors.degrees) - first), shares[0])
+    apply_partition(vectors, partition, width, shares[0])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pcpm.errors import whole_number
-from pcpm_harness.counters.sysfs import expand_ranges, read_text
+from pcpm.sysfs import expand_ranges, read_text
 
 DEVICES = Path("/sys/devices")
 CPUINFO = Path("/proc/cpuinfo")
@@ -64,6 +64,10 @@ def memory_domains(*, numa: bool = True) -> list[set[int]]:
     for cpu in expand_ranges(read_text(DEVICES / "system/cpu/online")):
         domains[_describe(cpu, "topology/physical_package_id"), node_of.get(cpu)].add(cpu)
     return list(domains.values())
+
+
+def all_thread_ids() -> list[int]:
+    return [int(task.name) for task in Path("/proc/self/task").iterdir()]
 
 
 def worker_environment(threads: int) -> dict[str, str]:

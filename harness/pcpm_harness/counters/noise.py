@@ -8,8 +8,8 @@ from typing import NamedTuple
 import psutil
 
 from pcpm.errors import Notice
+from pcpm.sysfs import read_text
 from pcpm_harness.counters.cpus import this_processor
-from pcpm_harness.counters.sysfs import read_text
 
 CPU_FOLDER = Path("/sys/devices/system/cpu")
 _WATCH_SECONDS = 0.25

@@ -12,6 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from pcpm.sysfs import read_text
 from pcpm_harness.counters.backend import (
     RAPL_WINDOW_SECONDS,
     RUN_AS_ROOT,
@@ -25,12 +26,11 @@ from pcpm_harness.counters.backend import (
     try_out,
     with_dram_totals,
 )
-from pcpm_harness.counters.cpus import this_processor
+from pcpm_harness.counters.cpus import all_thread_ids, this_processor
 from pcpm_harness.counters.metrics import CHOSEN, ENERGY, EVENT_PREFIX
 from pcpm_harness.counters.perf_events import ON_A_CORE, Part, parts_of
 from pcpm_harness.counters.perf_pmus import Event, all_pmus
 from pcpm_harness.counters.syscalls import SYSCALLS
-from pcpm_harness.counters.sysfs import all_thread_ids, read_text
 
 PARANOID = Path("/proc/sys/kernel/perf_event_paranoid")
 MULTIPLEXED = "multiplexed: counted part of the time and scaled up"

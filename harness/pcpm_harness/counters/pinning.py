@@ -15,8 +15,8 @@ from pcpm.compiled.jit import Array, parallel_kernel, prange
 from pcpm.errors import Notice
 from pcpm.threads import using_threads
 from pcpm_harness.counters.backend import Team
+from pcpm_harness.counters.cpus import all_thread_ids
 from pcpm_harness.counters.syscalls import SYSCALLS
-from pcpm_harness.counters.sysfs import all_thread_ids
 
 # Called by symbol: a ctypes pointer would keep the kernel out of the cache.
 _syscall = types.ExternalFunction("syscall", types.long_(types.long_))

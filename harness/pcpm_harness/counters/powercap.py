@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
+from pcpm.sysfs import read_text
 from pcpm_harness.counters.backend import (
     RAPL_WINDOW_SECONDS,
     RUN_AS_ROOT,
@@ -19,7 +20,6 @@ from pcpm_harness.counters.backend import (
 )
 from pcpm_harness.counters.cpus import this_processor
 from pcpm_harness.counters.metrics import DRAM_JOULES, ENERGY, PACKAGE_JOULES
-from pcpm_harness.counters.sysfs import read_text
 
 # Not intel-rapl-mmio, which shows the same packages again. AMD's zones are here too.
 ROOT = Path("/sys/class/powercap/intel-rapl")

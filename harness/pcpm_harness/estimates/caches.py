@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from pcpm.errors import InputError, Notice, unknown_name
 from pcpm.machine import data_caches
+from pcpm.sysfs import expand_ranges
 
 PRESETS = {
     "paper": "25MiB,ways=20,copies=2,cores=8",  # as the paper's table gives it
@@ -111,19 +112,12 @@ def _machine_cache() -> LastLevelCache:
         )
         return _described("paper")
     last, cpus = levels[-1], os.cpu_count() or 1
-    sharers = _count_cpus(last.shared_cpus) or cpus
-    siblings = (_count_cpus(levels[0].shared_cpus) or 1) if len(levels) > 1 else 1
+    sharers = len(expand_ranges(last.shared_cpus)) or cpus
+    siblings = (len(expand_ranges(levels[0].shared_cpus)) or 1) if len(levels) > 1 else 1
     return LastLevelCache(
         last.size_bytes,
         min(last.ways or LastLevelCache.ways, _MOST_WAYS),
         last.line_bytes if last.line_bytes in _LINE_SIZES else LastLevelCache.line_bytes,
         copies=max(1, cpus // sharers),
         cores=max(1, sharers // siblings),
-    )
-
-
-def _count_cpus(listing: str) -> int:
-    """The length of a list such as `0-7,16-23`."""
-    return sum(
-        int(last or first) - int(first) + 1 for first, last in re.findall(r"(\d+)(?:-(\d+))?", listing)
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.reports import measures as m
 from pcpm_harness.reports.combinations import SETTINGS, Combination, grouped, having
 from pcpm_harness.reports.paper import over_graphs, published
@@ -27,13 +28,13 @@ def claims(results: Results, combinations: Runs) -> list[Claim]:
         studied = [each for each in combinations if kinds.get(each.section) == kind]
         return studied or [each for each in combinations if kinds.get(each.section) == "profile"]
 
-    methods = having(of_study("methods"), ordering=m.ORIGINAL)
+    methods = having(of_study("methods"), ordering=ORIGINAL)
     return [
         *_time_claims(having(methods, engine="pcpm")),
         *_memory_claims(methods),
         *_locality_claims(having(of_study("locality"), ordering="gorder")),
         *_size_claims(results, having(of_study("partition-size"), engine="pcpm")),
-        *_ablation_claims(having(of_study("ablation"), ordering=m.ORIGINAL)),
+        *_ablation_claims(having(of_study("ablation"), ordering=ORIGINAL)),
     ]
 
 
@@ -138,7 +139,7 @@ def _locality_claims(gorder: Runs) -> Iterator[Claim]:
         return f"{span[0]:.2f}–{span[1]:.2f}×"
 
     def r_gain(each: Combination) -> Quantity | None:
-        original = each.rival(ordering=m.ORIGINAL)
+        original = each.rival(ordering=ORIGINAL)
         return m.ratio_between(m.COMPRESSION, each, original) if original else None
 
     needs = "the original labels and GOrder's"
@@ -152,7 +153,7 @@ def _locality_claims(gorder: Runs) -> Iterator[Claim]:
         _evidence(one_engine, r_gain),
         needs,
     )
-    saving = m.gain(m.DRAM_BYTES, "", ordering=m.ORIGINAL).of
+    saving = m.gain(m.DRAM_BYTES, "", ordering=ORIGINAL).of
     for engine, name in ("pcpm", "PCPM"), ("pull", "pull"):
         yield Claim(
             f"GOrder lowers {name}'s DRAM traffic",

@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.reports.combinations import Combination
 from pcpm_harness.reports.quantity import Quantity, unavailable
 from pcpm_harness.reports.ratios import paired_ratio, repaying_iterations
 from pcpm_harness.runs.folder import SETUP
 from pcpm_harness.sample import ITERATION
-
-ORIGINAL = "original"
 
 # Gives None where the figure has no meaning, such as a baseline's speed-up over itself.
 Compute = Callable[[Combination, str], Quantity | None]

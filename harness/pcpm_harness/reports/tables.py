@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.counters.metrics import EVENT_PREFIX, PER_THREAD
 from pcpm_harness.reports import measures as m
 from pcpm_harness.reports.combinations import (
@@ -52,7 +53,7 @@ def gain_table(runs: Combinations, preferred: str) -> Table:
 def ordering_table(runs: Combinations) -> Table:
     measures = [m.ORDERING_TIME, m.COMPRESSION, m.DRAM_BYTES, m.OVER_ORIGINAL, m.REPAYMENT]
     note = "Repaid after: the iterations that save the time of the ordering and of relabelling the graph"
-    relabelled = runs if set(values_of(runs, "ordering")) - {m.ORIGINAL} else []
+    relabelled = runs if set(values_of(runs, "ordering")) - {ORIGINAL} else []
     return tabulate("orderings", "What each ordering costs and gains", relabelled, measures, notes=[note])
 
 
@@ -63,7 +64,7 @@ def ordering_gain_table(runs: Combinations) -> Table:
         for cost in m.COSTS[1:]
         if any((found := cost.of(each)) and not found.missing and not found.estimated for each in runs)
     ]
-    measures = [m.gain(cost, cost.title, ordering=m.ORIGINAL) for cost in measured]
+    measures = [m.gain(cost, cost.title, ordering=ORIGINAL) for cost in measured]
     return tabulate("gain-over-original", "How many times less than with the original labels", runs, measures)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.runs.plan import SWEEP, SWEPT_SIZES, Plan, Section
-from pcpm_harness.runs.scratch import ORIGINAL
 
 _WORKER_BYTES = 300 << 20
 _START_SECONDS = 0.4

@@ -10,11 +10,11 @@ from typing import Any
 import pyperf
 
 from pcpm.files import atomic_write
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.runs import provenance
 from pcpm_harness.runs.folder import KEY, MANIFEST, SETUP, STUDY, TABLES, read_manifest
 from pcpm_harness.runs.outcomes import Outcome, is_finished, outcomes_on
 from pcpm_harness.runs.plan import Combination, Plan
-from pcpm_harness.runs.scratch import ORIGINAL
 from pcpm_harness.runs.store import (
     GRAPH_PART,
     MACHINE_PART,

@@ -11,6 +11,7 @@ import psutil
 from pcpm.engines import engine_class
 from pcpm.errors import InputError
 from pcpm.iteration import PowerIteration
+from pcpm.orderings import ORIGINAL
 from pcpm.partitions import count_messages
 from pcpm.verify import Reference, Verdict, check
 from pcpm_harness.counters.backend import Team
@@ -25,7 +26,7 @@ from pcpm_harness.runs.folder import SETUP
 from pcpm_harness.runs.plugins import load_plugins
 from pcpm_harness.runs.preparing import open_graph
 from pcpm_harness.runs.reply import Reply
-from pcpm_harness.runs.scratch import ORIGINAL, Scratch
+from pcpm_harness.runs.scratch import Scratch
 from pcpm_harness.runs.stopwatch import stopwatch
 from pcpm_harness.runs.timing import time_iterations
 from pcpm_harness.sample import Sample

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.runs.plan import Combination, Plan
-from pcpm_harness.runs.scratch import ORIGINAL
 from pcpm_harness.runs.store import (
     GRAPH_PART,
     Part,

@@ -13,12 +13,13 @@ import pcpm
 from pcpm.compiled.jit import Array
 from pcpm.engines import engine_class
 from pcpm.files import atomic_write
-from pcpm.graph import Graph, adopt
+from pcpm.graph import Graph
 from pcpm.iteration import PowerIteration
 from pcpm.orderings.relabel import relabel
 from pcpm.orderings.reordering import find_permutation
 from pcpm.partitions import cache_partition_nodes, choose_partition_nodes, count_messages
 from pcpm.threads import using_threads
+from pcpm.tiny import tiny_graph
 from pcpm.verify import reference
 from pcpm_harness.bandwidth import measure_bandwidth
 from pcpm_harness.counters.cpus import choose_cpus
@@ -29,14 +30,13 @@ from pcpm_harness.runs.reply import Reply
 from pcpm_harness.runs.scratch import Scratch
 from pcpm_harness.runs.stopwatch import stopwatch
 
-_TOY_NODES = 256
 _LARGE_EDGES = 1 << 27
 
 
 def compile_engine(reply: Reply, engine: str, weighted: bool, plugins: list[str]) -> None:
     load_plugins(plugins)
     with stopwatch() as elapsed, using_threads():
-        PowerIteration(_toy_graph(weighted), engine, weighted=weighted).step()
+        PowerIteration(tiny_graph(weighted), engine, weighted=weighted).step()
     reply.part(seconds=elapsed.kernels, compiled=elapsed.compiled)
 
 
@@ -46,12 +46,12 @@ def compile_reader(reply: Reply, source: str, reading: dict[str, Any], weighted:
 
 
 def compile_ordering(reply: Reply, ordering: str, weighted: bool) -> None:
-    graph = _toy_graph(weighted)
+    graph = tiny_graph(weighted)
     relabel(graph, find_permutation(graph, ordering, cache=False).new_ids)
 
 
 def compile_checks(reply: Reply, weighted: bool) -> None:
-    graph = _toy_graph(weighted)
+    graph = tiny_graph(weighted)
     with pinned(choose_cpus(1)):
         count_messages(Graph(graph.offsets, graph.targets), 1)
     reference(graph, 1, weighted=weighted)
@@ -139,13 +139,6 @@ def _partition_sizes(
             for name, engine in classes.items()
         },
     }
-
-
-def _toy_graph(weighted: bool) -> Graph:
-    """Made without any kernel, which parallel jobs would otherwise each compile."""
-    targets = np.sort((np.arange(_TOY_NODES)[:, None] * 7 + [1, 2, 99]) % _TOY_NODES).ravel()
-    weights = np.ones(len(targets)) if weighted else None
-    return adopt(np.arange(_TOY_NODES + 1) * 3, targets.astype(np.uint32), weights, trusted=True)
 
 
 def _save(path: Path, array: Array) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from pcpm.errors import InputError, Notice
 from pcpm.machine import available_memory
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.counters.noise import noise_sources, warn_if_busy
 from pcpm_harness.counters.plan import CounterPlan
 from pcpm_harness.runs import provenance
@@ -21,7 +22,7 @@ from pcpm_harness.runs.folder import read_manifest
 from pcpm_harness.runs.outcomes import is_finished, outcome_of, outcomes_on
 from pcpm_harness.runs.plan import Combination, Plan, Section
 from pcpm_harness.runs.progress import Progress
-from pcpm_harness.runs.scratch import ORIGINAL, Scratch
+from pcpm_harness.runs.scratch import Scratch
 from pcpm_harness.runs.store import (
     GRAPH_PART,
     MACHINE_PART,

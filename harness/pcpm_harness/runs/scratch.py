@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
+from pcpm.orderings import ORIGINAL
 from pcpm_harness.runs.plan import file_name
-
-ORIGINAL = "original"
 
 
 class Scratch:

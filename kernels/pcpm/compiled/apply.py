@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcpm.compiled.jit import Array, u64, vector_loop
+from pcpm.compiled.jit import Array, loop, u64, vector_loop
 
 
 class Vectors(NamedTuple):
@@ -43,3 +43,10 @@ def apply_block(vectors: Vectors, block: int, first: int, count: int, sums: Arra
         sums[at] = 0
     vectors.tallies[block, 0] = change
     vectors.tallies[block, 1] = sunk
+
+
+@loop
+def apply_partition(vectors: Vectors, partition: int, width: int, sums: Array) -> None:
+    """`apply_block` where the blocks are partitions of `width` nodes, of which the last may be short."""
+    first = partition * width
+    apply_block(vectors, partition, first, min(width, len(vectors.degrees) - first), sums)

@@ -125,6 +125,16 @@ def leading_zeros(typing_context: Any, value: Any) -> Any:
 
 
 @intrinsic
+def set_bits(typing_context: Any, value: Any) -> Any:
+    """How many bits of a 64-bit value are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(context.cast(builder, args[0], value, types.uint64))
+
+    return types.uint64(value), generate
+
+
+@intrinsic
 def item_bytes(typing_context: Any, array: Any) -> Any:
     """`array.itemsize` as a constant, which Numba's own attribute is not."""
 

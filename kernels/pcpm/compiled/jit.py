@@ -71,6 +71,12 @@ class _KernelCache(FunctionCache):
             return self._load_overload(signature, target_context)
 
 
+# The shortcut leans on Numba's internals. Without them, loading is merely slower.
+_HAS_SHORTCUT = all(
+    hasattr(FunctionCache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")
+)
+
+
 def _cached(dispatcher: Compiled) -> Compiled:
     folder = _kernel_cache()
     if folder is None or numba.config.DISABLE_JIT:
@@ -79,7 +85,7 @@ def _cached(dispatcher: Compiled) -> Compiled:
     with _setting_cache_dir:
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher._cache = _KernelCache(dispatcher.py_func)
+            dispatcher._cache = (_KernelCache if _HAS_SHORTCUT else FunctionCache)(dispatcher.py_func)
         except RuntimeError:
             pass  # nowhere to write: compile in every process
         finally:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.jit import Array, parallel_kernel, prange
 from pcpm.errors import InputError
 from pcpm.graph import Graph
@@ -83,5 +83,6 @@ class Engine:
 @parallel_kernel
 def _apply(vectors: Vectors, sums: Array) -> None:
     for block in prange(len(vectors.tallies)):
-        first = np.int64(block) * _APPLY_BLOCK_NODES
-        apply_block(vectors, np.int64(block), first, min(_APPLY_BLOCK_NODES, len(sums) - first), sums[first:])
+        apply_partition(
+            vectors, np.int64(block), _APPLY_BLOCK_NODES, sums[np.int64(block) * _APPLY_BLOCK_NODES :]
+        )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.intrinsics import item_bytes, store_fence, stream_line
 from pcpm.compiled.jit import Array, loop, parallel_kernel, prange, u64
 from pcpm.compiled.tasks import next_task
@@ -187,7 +187,7 @@ def _gather(
             mine = sums[worker] if share < 0 else tasks.shares[share]
             _gather_segments(segments, weights, part, tasks.bounds[task], tasks.bounds[task + 1], mine)
             if share < 0:
-                apply_block(vectors, part, part * width, min(width, len(vectors.values) - part * width), mine)
+                apply_partition(vectors, part, width, mine)
             task = next_task(ticket, tasks.order)
 
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.jit import Array, loop, parallel_kernel, prange, u64
 from pcpm.compiled.tasks import next_task
 from pcpm.engines.base import Engine
@@ -70,7 +70,7 @@ def _gather(
             mine = sums[worker] if share < 0 else tasks.shares[share]
             _gather_bin(bins, weights, task, mine)
             if share < 0:
-                apply_block(vectors, part, part * width, min(width, len(vectors.values) - part * width), mine)
+                apply_partition(vectors, part, width, mine)
             task = next_task(ticket, tasks.order)
 
 

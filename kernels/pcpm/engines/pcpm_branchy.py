@@ -6,7 +6,7 @@ conditional move, which is the very optimisation that this engine leaves out, so
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.intrinsics import keep_branch
 from pcpm.compiled.jit import Array, loop, parallel_kernel, prange, u64
 from pcpm.compiled.tasks import next_task
@@ -34,7 +34,7 @@ def _gather(
             mine = sums[worker] if share < 0 else tasks.shares[share]
             _gather_bin(bins, weights, task, mine)
             if share < 0:
-                apply_block(vectors, part, part * width, min(width, len(vectors.values) - part * width), mine)
+                apply_partition(vectors, part, width, mine)
             task = next_task(ticket, tasks.order)
 
 

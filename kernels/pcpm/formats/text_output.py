@@ -1,7 +1,7 @@
 """Writing one edge a row."""
 
 import warnings
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def write_rows(graph: Graph, file: IO[bytes], labels: Array, weights: Array | No
     import pyarrow as pa
     from pyarrow import csv
 
-    names = pa.array(labels if labels.dtype.kind in "iu" else [str(label) for label in labels.tolist()])
+    names = arrow_labels(labels)
     for start in range(0, graph.edges, _ROWS_AT_ONCE):
         end = min(start + _ROWS_AT_ONCE, graph.edges)
         first, last = np.searchsorted(graph.offsets, [start, end - 1], side="right") - 1
@@ -50,6 +50,13 @@ def write_rows(graph: Graph, file: IO[bytes], labels: Array, weights: Array | No
         block = pa.BufferOutputStream()
         csv.write_csv(pa.table(columns), block, csv.WriteOptions(include_header=False, delimiter=separator))
         file.write(block.getvalue())
+
+
+def arrow_labels(labels: Array) -> Any:
+    """As a pyarrow array of integers, or else of text."""
+    import pyarrow as pa
+
+    return pa.array(labels if labels.dtype.kind in "iu" else [str(label) for label in labels.tolist()])
 
 
 def _write_plain(graph: Graph, file: IO[bytes], weights: Array | None) -> None:

@@ -30,10 +30,11 @@ class Method:
     reads_file: bool = False
 
 
+ORIGINAL = "original"
 _DEGREE = {"by": Option("total", ("total", "in", "out"))}
 
 ORDERINGS: dict[str, Method] = {
-    "original": Method("simple:original", "the labels as they are"),
+    ORIGINAL: Method("simple:original", "the labels as they are"),
     "gorder": Method(
         "gorder:gorder", "GOrder's serial greedy", {"window": Option(5, range(1, 2**16 + 1))}, revision=3
     ),

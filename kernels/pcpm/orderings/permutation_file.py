@@ -9,13 +9,13 @@ import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pcpm.compiled.jit import Array
 from pcpm.errors import InputError, Notice
 from pcpm.files import atomic_write
+from pcpm.formats.text_output import arrow_labels
 from pcpm.graph import Graph
 from pcpm.orderings.degrees import inverse
 from pcpm.orderings.relabel import permutation_fault
@@ -38,7 +38,7 @@ def write_permutation(path: str | os.PathLike[str], graph: Graph, new_ids: Array
             np.save(file, new_ids)
         else:
             file.write(",".join(_COLUMNS).encode() + b"\n")
-            table = pa.table([_arrow_labels(graph), new_ids], names=_COLUMNS)
+            table = pa.table([arrow_labels(graph.labels), new_ids], names=_COLUMNS)
             csv.write_csv(table, file, csv.WriteOptions(include_header=False))
 
 
@@ -115,20 +115,13 @@ def _read_table(path: Path, graph: Graph) -> Array:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
     if len(nodes) != graph.nodes:
         raise InputError(f"{path}: it lists {len(nodes):,} nodes, but the graph has {graph.nodes:,}")
-    labels = pa.chunked_array([_arrow_labels(graph).cast(pa.string())])
+    labels = pa.chunked_array([arrow_labels(graph.labels).cast(pa.string())])
     if nodes.equals(labels):
         return new_ids.to_numpy()
     rows = compute.index_in(labels, nodes.combine_chunks())
     if rows.null_count:
         raise InputError(f"{path}: it lacks the node {labels.filter(rows.is_null())[0].as_py()!r}")
     return new_ids.take(rows).to_numpy()
-
-
-def _arrow_labels(graph: Graph) -> Any:
-    import pyarrow as pa
-
-    labels = graph.labels
-    return pa.array(labels if labels.dtype.kind in "iu" else [str(label) for label in labels.tolist()])
 
 
 def _notice_wrong_direction(other_name: str, graph: Graph, new_ids: Array, other_way: Array) -> None:

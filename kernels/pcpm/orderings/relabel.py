@@ -4,6 +4,7 @@ import numpy as np
 
 from pcpm.compiled.intrinsics import leading_zeros, prefetch
 from pcpm.compiled.jit import Array, helper, i64, loop, parallel_kernel, prange, u64
+from pcpm.compiled.radix import deal_by_digit
 from pcpm.compiled.tasks import next_task
 from pcpm.csr import offsets_of
 from pcpm.errors import InputError
@@ -59,13 +60,6 @@ def permutation_fault(ids: Array, nodes: int) -> str | None:
             f"the id {np.bincount(ids.astype(np.int64)).argmax()} is repeated and {seen.argmin()} is missing"
         )
     return None
-
-
-def tiny_graph() -> Graph:
-    """A graph on which every ordering calls all of its kernels."""
-    nodes = np.arange(256, dtype=np.uint32)
-    targets = np.stack([nodes % 7, 7 + nodes * 5 % 249], axis=1).ravel()
-    return adopt(np.arange(0, len(targets) + 1, 2), targets, trusted=True)
 
 
 _Rows = tuple[Array, Array, Array]  # where each row starts; targets; weights, empty if there are none
@@ -128,26 +122,11 @@ def _move_rows(
             passes = -(-id_bits // min(_WIDEST_DIGIT, 64 - leading_zeros(length)))
             bits = -(-id_bits // passes)
             for digit in range(passes):
-                _deal_by_digit(keys[:length], spare, u64(32 + digit * bits), counts[: 1 << bits])
+                low = u64(32 + digit * bits)
+                deal_by_digit(keys[:length], spare, low, counts[: 1 << bits], weights[:0], weights[:0])
                 keys, spare = spare, keys
         for at in range(length):
             targets[start + at] = keys[at] >> u64(32)
         if len(weights):
             for at in range(length):
                 weights[start + at] = old_weights[source + u64(np.uint32(keys[at]))]
-
-
-@loop
-def _deal_by_digit(keys: Array, dealt: Array, shift: int, counts: Array) -> None:
-    mask, total = u64(len(counts) - 1), 0
-    for digit in range(u64(len(counts))):
-        counts[digit] = 0
-    for at in range(u64(len(keys))):
-        counts[keys[at] >> shift & mask] += 1
-    for digit in range(u64(len(counts))):
-        counts[digit], total = total, total + counts[digit]
-    for at in range(u64(len(keys))):
-        key = keys[at]
-        slot = counts[key >> shift & mask]
-        counts[key >> shift & mask] = slot + 1
-        dealt[slot] = key

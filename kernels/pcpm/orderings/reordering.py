@@ -13,11 +13,12 @@ from pcpm.adapters import as_graph
 from pcpm.compiled.jit import Array
 from pcpm.errors import Notice
 from pcpm.graph import Graph
-from pcpm.orderings import Ordering, parse_ordering
+from pcpm.orderings import ORIGINAL, Ordering, parse_ordering
 from pcpm.orderings.cache import entry_path, load, store
-from pcpm.orderings.relabel import relabel, tiny_graph
+from pcpm.orderings.relabel import relabel
 from pcpm.orderings.steps import Progress, stage, unreported
 from pcpm.threads import using_threads
+from pcpm.tiny import tiny_graph
 
 
 class Permutation(NamedTuple):
@@ -91,7 +92,7 @@ def _compute(graph: Graph, ordering: Ordering, workers: int, progress: Progress)
     function = partial(resolve_name(f"pcpm.orderings.{ordering.method.function}"), **ordering.options)
     if ordering.path:
         return Permutation(function(ordering.path, graph), None, None)
-    if ordering.name == "original":
+    if ordering.name == ORIGINAL:
         return Permutation(function(graph, progress), 0.0, workers)
     function(tiny_graph(), unreported)  # compiles or loads the kernels
     _ = graph.offsets  # a mapped graph is checked on first use

@@ -6,7 +6,7 @@ with millions of edges loses nothing. Short rows go four at once, to hide the la
 
 import numpy as np
 
-from pcpm.compiled.apply import Vectors, apply_block
+from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.intrinsics import LINE_BYTES, item_bytes, touch
 from pcpm.compiled.jit import Array, loop, parallel_kernel, prange, u64
 from pcpm.compiled.tasks import next_task
@@ -47,14 +47,8 @@ def gather(
                 )
                 _add_tile(tiles.edge_bounds, row_counts, tile, words, weights, window, mine)
             if share < 0:
-                _apply(vectors, tasks.partitions[task], width, mine)
+                apply_partition(vectors, tasks.partitions[task], width, mine)
             task = next_task(ticket, tasks.order)
-
-
-@loop
-def _apply(vectors: Vectors, partition: int, width: int, sums: Array) -> None:
-    first = partition * width
-    apply_block(vectors, partition, first, min(width, len(vectors.degrees) - first), sums)
 
 
 @loop

@@ -15,7 +15,3 @@ def expand_ranges(text: str) -> list[int]:
     """`0-2,8` as [0, 1, 2, 8]: how the kernel lists CPUs and bits."""
     spans = [part.split("-") for part in text.split(",") if part]
     return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
-
-
-def all_thread_ids() -> list[int]:
-    return [int(task.name) for task in Path("/proc/self/task").iterdir()]

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pcpm.adapters import as_graph
 from pcpm.compiled.jit import Array
 from pcpm.engines import ENGINES, SERIAL
 from pcpm.engines.choice import choose_engine
 from pcpm.errors import ConvergenceWarning, InputError, unknown_name, whole_number
-from pcpm.graph import Graph
 from pcpm.iteration import PAPER_ITERATIONS, Bracket, PowerIteration, checked_damping, real_dtype
+from pcpm.matrices import as_graph
+from pcpm.node_vectors import node_vector
 from pcpm.threads import using_threads
 
 if TYPE_CHECKING:
@@ -99,8 +99,8 @@ def pagerank(
     options: dict[str, Any] = {
         "damping": damping,
         "weighted": weighted,
-        "teleport": _shares(graph, "personalization", personalization),
-        "dangling": dangling if isinstance(dangling, str) else _shares(graph, "dangling", dangling),
+        "teleport": node_vector(graph, "personalization", personalization),
+        "dangling": dangling if isinstance(dangling, str) else node_vector(graph, "dangling", dangling),
         "partition_nodes": partition_nodes,
         "expected_iterations": expected,
     }
@@ -110,7 +110,7 @@ def pagerank(
         if engine == "auto":
             engine = choose_engine(graph, expected, workers)
         solver = PowerIteration(
-            graph, engine, dtype=working, start=_shares(graph, "start", start), threads=workers, **options
+            graph, engine, dtype=working, start=node_vector(graph, "start", start), threads=workers, **options
         )
         done, residual = _iterate(solver, None if fixed else tol, limit)
         if dtype is None and working == np.float32 and not fixed and residual > tol and done < limit:
@@ -163,36 +163,3 @@ def _iterate(solver: PowerIteration, tol: float | None, limit: int) -> tuple[int
             if tol is not None and (residual <= tol or done - improved_at > patience):
                 return done, residual
     return limit, residual
-
-
-def _shares(graph: Graph, name: str, given: Any) -> Array | None:
-    """A number for each node, from a sequence or a mapping by label, scaled to sum to 1."""
-    if given is None:
-        return None
-    by_label = isinstance(given, Mapping) or hasattr(given, "items")
-    labels, numbers = tuple(zip(*given.items(), strict=True)) or ((), ()) if by_label else ((), given)
-    try:
-        if np.iscomplexobj(numbers):
-            raise TypeError
-        shares: Array = np.array(numbers, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold real numbers") from None
-    if not (np.isfinite(shares) & (shares >= 0)).all():
-        raise InputError(f"{name} must be finite and not negative")
-    if by_label:
-        shares = np.bincount(_nodes_of(graph, name, labels), shares, graph.nodes)
-    if shares.shape != (graph.nodes,):
-        raise InputError(f"{name} has {shares.size:,} entries for {graph.nodes:,} nodes")
-    if graph.nodes and not shares.any():
-        raise InputError(f"{name} is zero everywhere")
-    shares /= shares.max(initial=0)
-    return shares / shares.sum()
-
-
-def _nodes_of(graph: Graph, name: str, labels: tuple[Any, ...]) -> Array:
-    wanted = set(labels)
-    node_of = {label: node for node, label in enumerate(graph.labels.tolist()) if label in wanted}
-    for label in labels:
-        if label not in node_of:
-            raise InputError(f"{name} names {label!r}, which is not a node")
-    return np.array([node_of[label] for label in labels], np.int64)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pcpm.adapters import matrix_csr
 from pcpm.compiled.apply import Vectors
 from pcpm.compiled.jit import Array
 from pcpm.csr import Csr, transpose
 from pcpm.errors import InputError
 from pcpm.graph import Graph, frozen
 from pcpm.iteration import real_dtype
+from pcpm.matrices import matrix_csr
 from pcpm.threads import resolve_threads, using_threads
 from pcpm.tiles.product import TiledProduct
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pcpm
 from formats.samples import edges_of
-from pcpm.adapters import as_graph
+from pcpm.matrices import as_graph
 
 ENTRIES = st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(1, 9)), max_size=20)
 KINDS = [

@@ -9,11 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcpm import InputError
-from pcpm_harness.runs import provenance
+from pcpm_harness.runs import provenance, redaction
 from pcpm_harness.runs.export import export
 from pcpm_harness.runs.folder import read_results
+from pcpm_harness.runs.manifest import new_manifest
+from pcpm_harness.runs.parts import GRAPH_PART, estimate_part, round_part
 from pcpm_harness.runs.running import default_folder, run_plan
-from pcpm_harness.runs.store import GRAPH_PART, estimate_part, new_manifest, open_store, round_part
+from pcpm_harness.runs.store import open_store
 from runs.plans import machine, plan_of
 
 FACTS = {"nodes": 256, "edges": 999, "sinks": 0, "largest_out_degree": 9, "read_seconds": 1.0, "content": ""}
@@ -167,7 +169,7 @@ def test_the_stored_command_names_no_place():
     arguments = ["profile", "/home/ann/my data/web.txt", "data/a.txt", "--out=/srv/run"]
     arguments += ["https://ann:secret@example.org/g.txt?token=1", "--pcm-url", "http://node7:9738"]
     arguments += ["--orderings=original,file:/home/ann/p.txt", "--event=cpu/event=0xc5/"]
-    assert provenance.command_line(arguments, "http://node7:9738") == (
+    assert redaction.command_line(arguments, "http://node7:9738") == (
         "pcpm profile web.txt data/a.txt --out=run https://example.org/g.txt --pcm-url URL "
         "--orderings=original,file:p.txt --event=cpu/event=0xc5/"
     )

@@ -1,4 +1,4 @@
-"""pcpm compare"""
+"""`pcpm compare`."""
 
 import math
 import sys

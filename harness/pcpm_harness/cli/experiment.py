@@ -1,11 +1,26 @@
+"""`pcpm experiment`."""
+
 from typing import Annotated, Any
 
 import typer
 
 import pcpm
-from pcpm_harness.cli import _running as running
 from pcpm_harness.cli._counter_options import Counters, Events, PcmUrl
+from pcpm_harness.cli._dry_run import print_plan
+from pcpm_harness.cli._pipes import readable_again
 from pcpm_harness.cli._read_options import with_read_options
+from pcpm_harness.cli._run_options import (
+    QUICK_ROUNDS,
+    QUICK_SAMPLES,
+    Cache,
+    DryRun,
+    Out,
+    Plugins,
+    Rounds,
+    Samples,
+    Weighted,
+)
+from pcpm_harness.cli._running import carry_out
 
 _QUICK_SCALE = 17
 
@@ -16,7 +31,7 @@ def command(
         list[str] | None,
         typer.Argument(metavar="[STUDY]...", help="A shipped study's name or a TOML file. None: list them."),
     ] = None,
-    out: running.Out = None,
+    out: Out = None,
     graphs: Annotated[
         list[str] | None,
         typer.Option("--graph", metavar="GRAPH", help="Use this instead of the study's graphs. Repeatable."),
@@ -28,9 +43,9 @@ def command(
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small graphs and fewer repeats.")] = False,
-    dry_run: running.DryRun = False,
-    rounds: running.Rounds = None,
-    samples: running.Samples = None,
+    dry_run: DryRun = False,
+    rounds: Rounds = None,
+    samples: Samples = None,
     slurm: Annotated[
         bool, typer.Option("--slurm", help="Run on a Slurm cluster, one exclusive node for each graph.")
     ] = False,
@@ -40,12 +55,12 @@ def command(
             "--slurm-option", metavar="NAME=VALUE", help="For sbatch, as partition=cpu. Repeatable."
         ),
     ] = None,
-    weighted: running.Weighted = False,
-    cache: running.Cache = None,
+    weighted: Weighted = False,
+    cache: Cache = None,
     counters: Counters = "auto",
     events: Events = None,
     pcm_url: PcmUrl = None,
-    plugins: running.Plugins = None,
+    plugins: Plugins = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -67,21 +82,19 @@ def command(
 
     if quick:
         scale = scale or _QUICK_SCALE
-        rounds, samples = rounds or running.QUICK_ROUNDS, samples or running.QUICK_SAMPLES
+        rounds, samples = rounds or QUICK_ROUNDS, samples or QUICK_SAMPLES
     options = Options(weighted, reading, counters, pcm_url, tuple(events or ()), tuple(plugins or ()))
-    with running.readable_again(graphs or ()) as sources:
+    with readable_again(graphs or ()) as sources:
         study = overridden(study, graphs=sources, rounds=rounds, samples=samples, cache=cache)
         machine = describe_machine()
         plan = make_plan(study, options, machine, scale)
         if dry_run:
-            running.print_plan(plan, machine)
+            print_plan(plan, machine)
         elif not slurm:
-            running.carry_out(plan, machine, out, report=True)
+            carry_out(plan, machine, out, report=True)
         elif out is None or sources != tuple(graphs or ()):
             raise pcpm.InputError("--slurm needs --out, and graphs in files, in places that the nodes share")
         else:
             cluster = Cluster(out, slurm_options or [])
             node = cluster.describe_node()
-            running.carry_out(
-                make_plan(study, options, node, scale), node, out, execute=cluster.run, report=True
-            )
+            carry_out(make_plan(study, options, node, scale), node, out, execute=cluster.run, report=True)

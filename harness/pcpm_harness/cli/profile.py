@@ -1,10 +1,14 @@
+"""`pcpm profile`."""
+
 from typing import Annotated, Any
 
 import typer
 
 from pcpm_harness.cli._counter_options import Counters, Events, PcmUrl
+from pcpm_harness.cli._dry_run import print_plan
+from pcpm_harness.cli._pipes import readable_again
 from pcpm_harness.cli._read_options import GRAPH_HELP, with_read_options
-from pcpm_harness.cli._running import (
+from pcpm_harness.cli._run_options import (
     QUICK_ROUNDS,
     QUICK_SAMPLES,
     Cache,
@@ -14,11 +18,9 @@ from pcpm_harness.cli._running import (
     Rounds,
     Samples,
     Weighted,
-    carry_out,
     listed,
-    print_plan,
-    readable_again,
 )
+from pcpm_harness.cli._running import carry_out
 
 _SCALE, _QUICK_SCALE = 18, 16
 

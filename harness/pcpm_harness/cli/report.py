@@ -1,4 +1,4 @@
-"""pcpm report"""
+"""`pcpm report`."""
 
 import sys
 from pathlib import Path

@@ -8,8 +8,8 @@ from typing import Any
 from pcpm.errors import InputError
 from pcpm.machine import available_memory
 from pcpm.orderings import ORIGINAL, parse_ordering
+from pcpm_harness.runs.parts import Part, Parts, compile_part, succeeded
 from pcpm_harness.runs.plan import Plan
-from pcpm_harness.runs.store import Part, Parts, compile_part, succeeded
 from pcpm_harness.runs.workers import Job, Workers
 
 # Engines share kernels, which each further process would compile again.

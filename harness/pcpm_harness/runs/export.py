@@ -11,23 +11,22 @@ import pyperf
 
 from pcpm.files import atomic_write
 from pcpm.orderings import ORIGINAL
-from pcpm_harness.runs import provenance
+from pcpm_harness.runs import redaction
 from pcpm_harness.runs.folder import KEY, MANIFEST, SETUP, STUDY, TABLES, read_manifest
 from pcpm_harness.runs.outcomes import Outcome, is_finished, outcomes_on
-from pcpm_harness.runs.plan import Combination, Plan
-from pcpm_harness.runs.store import (
+from pcpm_harness.runs.parts import (
     GRAPH_PART,
     MACHINE_PART,
     Part,
-    Store,
     bandwidth_part,
     compile_part,
     estimate_part,
     ordering_part,
-    remove_drafts,
     succeeded,
     write_json,
 )
+from pcpm_harness.runs.plan import Combination, Plan
+from pcpm_harness.runs.store import Store, remove_drafts
 from pcpm_harness.sample import ITERATION, Sample
 
 Row = dict[str, Any]
@@ -55,7 +54,7 @@ def export(plan: Plan, store: Store) -> list[Outcome]:
         "graphs",
         (
             found
-            | {"graph": graph, "source": provenance.public_argument(plan.graphs[graph])}
+            | {"graph": graph, "source": redaction.public_argument(plan.graphs[graph])}
             | {"weighted": plan.options.weighted, "sha256": plan.checksums.get(graph, found["content"])}
             for graph, found in facts.items()
             if succeeded(found)
@@ -162,7 +161,7 @@ def _write_study(plan: Plan, store: Store) -> None:
         file.write(f"title = {json.dumps(plan.title, ensure_ascii=False)}\n")
         for section in plan.sections:
             keys = asdict(section) | {
-                "graphs": [provenance.public_argument(plan.graphs[graph]) for graph in section.graphs],
+                "graphs": [redaction.public_argument(plan.graphs[graph]) for graph in section.graphs],
                 "partition_nodes": [size or "auto" for size in section.partition_nodes],
             }
             file.write("\n[[section]]\n")

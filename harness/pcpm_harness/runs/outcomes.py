@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from pcpm.orderings import ORIGINAL
-from pcpm_harness.runs.plan import Combination, Plan
-from pcpm_harness.runs.store import (
+from pcpm_harness.runs.parts import (
     GRAPH_PART,
     Part,
     Parts,
@@ -13,6 +12,7 @@ from pcpm_harness.runs.store import (
     round_part,
     succeeded,
 )
+from pcpm_harness.runs.plan import Combination, Plan
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ import json
 import os
 import platform
 import re
-import shlex
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
@@ -22,8 +21,6 @@ from pcpm.machine import data_caches
 _PACKAGES = ("numba", "llvmlite", "numpy", "scipy", "pandas", "pyperf", "psutil")
 _MEASURING_FOLDERS = ("runs", "counters", "estimates")
 _TUNING_VARIABLES = re.compile(r"(NUMBA|OMP|GOMP|KMP|GLIBC)_\w+(?<!_DIR)(?<!_PATH)")
-_FOLDERS = re.compile(r"(?:(?<![\w:/.~-])|(?<=file:)|(?<=file-inverse:))/(?:[^/\s'\"]+/)+")
-_URL_SECRETS = re.compile(r"(\w+://)(?:[^/@\s]*@)?([^?#\s]*)\S*")
 
 
 def describe_machine() -> dict[str, Any]:
@@ -61,22 +58,6 @@ def versions() -> dict[str, str]:
 
 def tuning_variables() -> dict[str, str]:
     return {name: value for name, value in sorted(os.environ.items()) if _TUNING_VARIABLES.fullmatch(name)}
-
-
-def command_line(arguments: Sequence[str], pcm_url: str | None) -> str:
-    words = [word.replace(pcm_url, "URL") if pcm_url else word for word in arguments]
-    return shlex.join(["pcpm", *map(public_argument, words)])
-
-
-def public_argument(word: str) -> str:
-    """An argument in which an absolute path, which may hold spaces, is cut to its last name."""
-    found = re.fullmatch(r"(--[\w-]+=)?(/.*)", word)
-    return f"{found[1] or ''}{Path(found[2]).name}" if found else public(word)
-
-
-def public(text: str) -> str:
-    """`text` without the folders of absolute paths, and without the passwords and queries of URLs."""
-    return _FOLDERS.sub("", _URL_SECRETS.sub(r"\1\2", text))
 
 
 def short_digest(value: Any) -> str:

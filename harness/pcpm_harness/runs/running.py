@@ -12,11 +12,12 @@ from pcpm_harness.counters.plan import CounterPlan, choose_counters
 from pcpm_harness.runs import provenance
 from pcpm_harness.runs.export import export
 from pcpm_harness.runs.folder import MANIFEST, read_manifest
+from pcpm_harness.runs.manifest import identity
 from pcpm_harness.runs.outcomes import Outcome
 from pcpm_harness.runs.plan import Plan, file_name
 from pcpm_harness.runs.progress import Progress, showing_progress
 from pcpm_harness.runs.schedule import GraphRun
-from pcpm_harness.runs.store import Store, identity
+from pcpm_harness.runs.store import Store
 
 Executor = Callable[[Plan, Store, Progress], None]
 

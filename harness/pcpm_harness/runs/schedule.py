@@ -3,7 +3,6 @@
 import os
 import random
 import shutil
-import socket
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -13,29 +12,27 @@ from typing import Any
 from pcpm.errors import InputError, Notice
 from pcpm.machine import available_memory
 from pcpm.orderings import ORIGINAL
-from pcpm_harness.counters.noise import noise_sources, warn_if_busy
+from pcpm_harness.counters.noise import warn_if_busy
 from pcpm_harness.counters.plan import CounterPlan
-from pcpm_harness.runs import provenance
+from pcpm_harness.runs import provenance, redaction
 from pcpm_harness.runs.compiling import compile_kernels
 from pcpm_harness.runs.costs import engine_bytes
 from pcpm_harness.runs.folder import read_manifest
+from pcpm_harness.runs.hosts import claim_machine
 from pcpm_harness.runs.outcomes import is_finished, outcome_of, outcomes_on
-from pcpm_harness.runs.plan import Combination, Plan, Section
-from pcpm_harness.runs.progress import Progress
-from pcpm_harness.runs.scratch import Scratch
-from pcpm_harness.runs.store import (
+from pcpm_harness.runs.parts import (
     GRAPH_PART,
-    MACHINE_PART,
     Part,
-    Store,
     bandwidth_part,
     estimate_part,
-    locked,
     ordering_part,
-    remove_drafts,
     round_part,
     succeeded,
 )
+from pcpm_harness.runs.plan import Combination, Plan, Section
+from pcpm_harness.runs.progress import Progress
+from pcpm_harness.runs.scratch import Scratch
+from pcpm_harness.runs.store import Store, locked, remove_drafts
 from pcpm_harness.runs.workers import Job, Workers
 
 _PREPARING = "pcpm_harness.runs.preparing"
@@ -74,47 +71,10 @@ class GraphRun:
         return [outcome.combination for outcome in outcomes if outcome.status in ("pending", "partial")]
 
     def _claim_machine(self) -> None:
-        """Records the machine. Combinations that share a round must also share a host."""
-        # Salted, so that it tells hosts apart without naming them.
-        host = provenance.short_digest([socket.gethostname(), read_manifest(self._store.path)["created"]])
-        now: Part = {
-            "host": host,
-            "description": provenance.describe_machine(),
-            "counters": self._counters.manifest(),
-            "noise": {noise.name: noise.state for noise in noise_sources()},
-        }
-        before, split = self._parts.get(MACHINE_PART), self._split_rounds()
-        if any(name.startswith("round.") for name in self._parts.names()):
-            if provenance.hardware(before["description"]) != provenance.hardware(now["description"]):
-                raise InputError(f"{self._graph} was begun on other hardware: {before['description']['cpu']}")
-            if before["counters"]["sources"] != self._counters.sources:
-                raise InputError(
-                    f"{self._store.path} was begun with other counters open than now; "
-                    "run with the same privileges, or choose another folder with --out"
-                )
-            if before["host"] != host:
-                for name in split:
-                    self._parts.drop(name)
-                self._notice(f"the rounds on {self._graph} ran on several hosts, each round on one")
-            elif split:
-                self._notice(
-                    f"the run on {self._graph} was resumed, so not all its rounds ran without a break"
-                )
-        self._parts.put(MACHINE_PART, now)
+        if notice := claim_machine(self._plan, self._graph, self._store, self._counters):
+            self._notice(notice)
         if (threads := max(self._plan.threads_on(self._graph))) > self._cpus:
             self._notice(f"{threads} threads share {self._cpus} CPUs, so their times say little")
-
-    def _split_rounds(self) -> list[str]:
-        """The stored parts of rounds that other combinations of their section still have to run."""
-        stored = set(self._parts.names())
-        split: list[str] = []
-        outcomes = [entry for entry in outcomes_on(self._plan, self._graph, self._parts) if not entry.lost]
-        for section, group in groupby((entry.combination for entry in outcomes), lambda one: one.section):
-            combinations = list(group)
-            for number in range(section.rounds):
-                names = {round_part(combination, number) for combination in combinations}
-                split += [] if names <= stored else names & stored
-        return split
 
     def _prepare(self) -> None:
         plan, graph, options = self._plan, self._graph, self._plan.options
@@ -263,10 +223,10 @@ class GraphRun:
     def _keep(self, name: str, subject: str, part: Part) -> None:
         if "failure" in part:
             warnings.warn(f"{subject} failed: {part['failure']}", RuntimeWarning, stacklevel=1)
-            part["failure"] = provenance.public(part["failure"])
+            part["failure"] = redaction.public(part["failure"])
         self._parts.put(name, part)
 
     def _notice(self, text: str) -> None:
-        if provenance.public(text) not in self._parts.notes():
+        if redaction.public(text) not in self._parts.notes():
             warnings.warn(text, Notice, stacklevel=1)
             self._parts.add_note(text)

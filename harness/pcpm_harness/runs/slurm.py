@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pcpm.errors import InputError
-from pcpm_harness.runs import provenance
+from pcpm_harness.runs import provenance, redaction
 from pcpm_harness.runs.costs import forecast
 from pcpm_harness.runs.folder import MANIFEST, read_manifest
 from pcpm_harness.runs.outcomes import is_finished
@@ -148,7 +148,7 @@ def _run_on_node(plan: Plan, graph: str, folder: Path) -> None:
             GraphRun(plan, graph, store, counters_for(plan), progress).run()
         store.parts(graph).put(_JOB_PART, {"ended": True})
     except (InputError, OSError) as error:
-        failure = {"failure": provenance.public(str(error)), "bad_input": isinstance(error, InputError)}
+        failure = {"failure": redaction.public(str(error)), "bad_input": isinstance(error, InputError)}
         with suppress(OSError):
             store.parts(graph).put(_JOB_PART, failure)
         raise

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pcpm_harness.counters.cpus import worker_environment
+from pcpm_harness.runs.parts import Part
 from pcpm_harness.runs.progress import Progress
-from pcpm_harness.runs.store import Part
 
 _POLL_SECONDS = 1.0
 

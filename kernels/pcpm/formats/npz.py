@@ -2,13 +2,13 @@
 
 import zipfile
 
-from pcpm.adapters import as_graph
 from pcpm.formats.building import graph_of_rows
 from pcpm.formats.compression import reporting_damage
 from pcpm.formats.options import Options
 from pcpm.formats.source import Source
 from pcpm.graph import Graph
 from pcpm.machine import require_memory
+from pcpm.matrices import as_graph
 
 _DAMAGE = (
     ValueError,

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pcpm.adapters import as_graph
 from pcpm.errors import InputError, Notice
 from pcpm.files import atomic_write
 from pcpm.formats import WRITERS, Writer
 from pcpm.formats.compression import CODECS, Codec
 from pcpm.graph import Graph, own_labels
+from pcpm.matrices import as_graph
 
 
 def write(graph: Any, path: str | os.PathLike[str]) -> None:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from llvmlite.binding import get_host_cpu_name
 
-from pcpm.adapters import as_graph
 from pcpm.compiled.jit import Array
 from pcpm.errors import Notice
 from pcpm.graph import Graph
+from pcpm.matrices import as_graph
 from pcpm.orderings import ORIGINAL, Ordering, parse_ordering
 from pcpm.orderings.cache import entry_path, load, store
 from pcpm.orderings.relabel import relabel

@@ -26,10 +26,10 @@ from pcpm_harness.counters.likwid_events import CORE
 from pcpm_harness.counters.plan import CounterPlan, choose_counters
 
 HERE = Path(__file__).parent
-# By LIKWID's name, the processor and the channels that it has. Zen2's two that LIKWID reads stand for eight.
+# By LIKWID's name, the processor and the channels that it has.
 PROCESSORS = {
     "zen": ((AMD, 0x17, 0x01), [0, 1]),
-    "zen2": ((AMD, 0x17, 0x31), [0, 1] * 4),
+    "zen2": ((AMD, 0x17, 0x31), []),
     "zen3": ((AMD, 0x19, 0x01), range(8)),
     "skylakeX": ((INTEL, 6, 0x55), range(6)),
     "ICX": ((INTEL, 6, 0x6A), range(4)),
@@ -105,6 +105,9 @@ def test_every_cpu_and_channel_is_counted_for_each_phase(name, machine, team, mo
     disguise(monkeypatch, tmp_path, name)
     (vendor, *_), channels = PROCESSORS[name]
     metrics = [*CORE, "dram_bytes", "dram_bandwidth", "package_joules", *["dram_joules"] * (vendor == INTEL)]
+    if name == "zen2":  # LIKWID sees two of its eight channels
+        metrics = [metric for metric in metrics if not metric.startswith("dram")]
+        assert "2 of this Zen2's 8" in choose_counters("likwid").simulated["dram_bytes"]
     plan = CounterPlan(dict.fromkeys(metrics, "likwid"))
     if name in ("zen3", "ICX"):  # LIKWID takes a second to start, so one probe for each vendor
         assert choose_counters("likwid").sources == plan.sources
@@ -112,8 +115,8 @@ def test_every_cpu_and_channel_is_counted_for_each_phase(name, machine, team, mo
     step = step_of(scatter=working(machine, team.cpus, 1), gather=working(machine, team.cpus, 3))
     samples = by_key(count_phases(plan, step, team))
 
-    reads, writes = (64 * sum(lines) for lines in zip(*map(channel_lines, channels), strict=True))
-    expected = {("dram_bytes",): reads + writes, ("package_joules",): 30}
+    reads, writes = (64 * sum(channel_lines(channel)[way] for channel in channels) for way in (0, 1))
+    expected = {("package_joules",): 30} | ({("dram_bytes",): reads + writes} if channels else {})
     if vendor == INTEL:
         expected |= {("dram_read_bytes",): reads, ("dram_write_bytes",): writes, ("dram_joules",): 20}
     for metric in CORE:
@@ -123,7 +126,6 @@ def test_every_cpu_and_channel_is_counted_for_each_phase(name, machine, team, mo
         counted = {key: samples[phase, *key].value for key in expected}
         assert counted == pytest.approx({key: size * value for key, value in expected.items()}, rel=0.01)
     assert {sample.source for sample in samples.values()} == {"likwid"}
-    assert ("estimate" in samples["gather", "dram_bytes"].note) == (name == "zen2")
     assert 0 < samples["idle", "package_watts"].value < 30
 
 

@@ -85,7 +85,6 @@ def test_memory_domains_are_sockets_cut_by_numa_nodes(two_sockets):
     nodes = {"node0": "0-1", "node1": "4-5", "node2": "2-3,6-7", "node3": ""}
     write_tree(two_sockets / "system/node", {f"{node}/cpulist": listed for node, listed in nodes.items()})
     assert memory_domains() == [{0, 1}, {2, 3, 6, 7}, {4, 5}]
-    assert memory_domains(numa=False) == [{0, 1, 4, 5}, {2, 3, 6, 7}]
 
 
 @pytest.mark.parametrize(

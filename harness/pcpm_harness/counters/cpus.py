@@ -56,9 +56,9 @@ def choose_cpus(threads: int) -> list[int]:
     return [order[thread % len(order)] for thread in range(whole_number("threads", threads, 1))]
 
 
-def memory_domains(*, numa: bool = True) -> list[set[int]]:
-    """The CPUs of the whole machine, by socket and, if asked, by NUMA node within it."""
-    lists = {path.parent.name: read_text(path) for path in DEVICES.glob("system/node/node*/cpulist") if numa}
+def memory_domains() -> list[set[int]]:
+    """The CPUs of the whole machine, by socket and by NUMA node within it."""
+    lists = {path.parent.name: read_text(path) for path in DEVICES.glob("system/node/node*/cpulist")}
     node_of = {cpu: node for node, cpus in lists.items() for cpu in expand_ranges(cpus)}
     domains = defaultdict(set)
     for cpu in expand_ranges(read_text(DEVICES / "system/cpu/online")):

@@ -90,11 +90,9 @@ def _why_unfit(metric: str, offered: Collection[str]) -> Closed | None:
     if not groups_for(metric, offered):
         return Closed("this LIKWID has no group for it on this processor", "install a newer LIKWID")
     processor = this_processor()
-    rome = processor.family == 0x17 and processor.fabric_channels == 8
-    if metric == DRAM_BYTES and rome and len(memory_domains()) > len(memory_domains(numa=False)):
-        return Closed(
-            "LIKWID reads 2 of Zen2's 8 channels, too few with several NUMA nodes a socket", "use perf"
-        )
+    # LIKWID's own figure is those two times four, and an estimate must not pass for a measurement.
+    if metric == DRAM_BYTES and processor.family == 0x17 and processor.fabric_channels == 8:
+        return Closed("LIKWID reads only 2 of this Zen2's 8 memory channels", "use perf, which reads all")
     return None
 
 

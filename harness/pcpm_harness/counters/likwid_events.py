@@ -96,8 +96,5 @@ def _meaning(event: str, processor: Processor) -> _Meaning | None:
     if channel := re.fullmatch(r"DRAM_CHANNEL_(\d)", event):
         if int(channel[1]) >= processor.fabric_channels:
             return None
-        if processor.family == 0x17 and processor.fabric_channels == 8:
-            note = "an estimate: LIKWID reads 2 of Zen2's 8 channels, which stand for all"
-            return _Meaning(DRAM_BYTES, 4 * LINE_BYTES, note)
         return _Meaning(DRAM_BYTES, LINE_BYTES, FABRIC_NOTE)
     return next((meaning for pattern, meaning in _MEANINGS.items() if re.fullmatch(pattern, event)), None)

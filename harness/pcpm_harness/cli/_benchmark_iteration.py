@@ -10,6 +10,7 @@ import typer
 from pcpm.engines import ENGINES
 from pcpm.errors import InputError
 from pcpm_harness.cli._benchmarking import Graphs, Rounds, Threads, benchmarking, known_names
+from pcpm_harness.extras import install_command
 
 
 def _program(what: str) -> Any:
@@ -33,7 +34,7 @@ def command(
 
     names = known_names("engine", engines, ENGINES)
     if graphblas and not find_spec("graphblas"):
-        raise InputError("--graphblas needs python-graphblas: install pcpm with its extra, '.[peers]'")
+        raise InputError(f"--graphblas needs python-graphblas: {install_command('python-graphblas')}")
     authors = {"pull": authors_pull, "bvgas": authors_bvgas, "pcpm": authors_pcpm}
     peers = Peers({method: path for method, path in authors.items() if path}, gap, graphblas)
     with benchmarking(threads) as count:

@@ -7,6 +7,7 @@ import typer
 
 from pcpm.errors import InputError, Notice
 from pcpm_harness.cli._benchmarking import Graphs, Rounds, Threads, benchmarking, known_names
+from pcpm_harness.extras import install_command
 
 
 def command(
@@ -27,7 +28,7 @@ def command(
     installed = installed_libraries()
     names = known_names("library", libraries, LIBRARIES) if libraries else list(LIBRARIES)
     if missing := [name for name in names if name not in installed]:
-        message = f"not installed: {', '.join(missing)}; install pcpm with its extra, '.[peers]'"
+        message = f"some libraries are not installed: {install_command(*missing)}"
         if libraries:
             raise InputError(message)
         warnings.warn(message, Notice, stacklevel=1)

@@ -30,8 +30,8 @@ from pcpm_harness.counters.backend import (
 from pcpm_harness.counters.cpus import choose_cpus, memory_domains, this_processor
 from pcpm_harness.counters.likwid_events import CORE, groups_for, interpret
 from pcpm_harness.counters.metrics import DRAM_BYTES, DRAM_READ_BYTES, DRAM_WRITE_BYTES, MACHINE_WIDE
+from pcpm_harness.extras import pylikwid_command
 
-INSTALL = "sudo apt-get install likwid gcc python3-dev && scripts/install-pylikwid"
 TIMEOUT_SECONDS = 120.0
 # BRANCH goes first: LIKWID checks only its first group for registers that someone else is using.
 _METRICS = (*CORE, *MACHINE_WIDE)
@@ -44,7 +44,7 @@ class _Failure(Exception):
 
 def probe(options: Options) -> Findings:
     if find_spec("pylikwid") is None:
-        return dict.fromkeys(_METRICS, Closed("pylikwid is not installed", INSTALL))
+        return dict.fromkeys(_METRICS, Closed("pylikwid is not installed", pylikwid_command()))
     findings: Findings = {}
     for meter, metrics in _passes(_METRICS, choose_cpus(1)):
         if fresh := [metric for metric in metrics if metric not in findings]:
@@ -132,7 +132,7 @@ class _Library:
     def _explain(self, cause: str) -> _Failure:
         printed = self._printed()
         if "ImportError" in printed or "ModuleNotFoundError" in printed:
-            return _Failure("pylikwid cannot be loaded", INSTALL)
+            return _Failure("pylikwid cannot be loaded", pylikwid_command())
         if "locked" in printed:
             return _Failure("another user holds LIKWID's lock", "wait for them, or ask the administrator")
         if "nsupported" in printed:

@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pcpm.errors import InputError
+from pcpm_harness.extras import pylikwid_command
 
 if TYPE_CHECKING:
     from pcpm.iteration import Bracket, Phase, PowerIteration
@@ -25,7 +26,7 @@ def marked_phases() -> Iterator[None]:
     try:
         import pylikwid
     except ImportError:
-        raise InputError("likwid-perfctr -m needs pylikwid; run scripts/install-pylikwid") from None
+        raise InputError(f"likwid-perfctr -m needs pylikwid: {pylikwid_command()}") from None
     cpus = [int(cpu) for cpu in os.environ["LIKWID_THREADS"].split(",")]
     # With -C we start on one CPU, from which Numba would conclude that it has one thread.
     os.environ.setdefault("NUMBA_NUM_THREADS", str(len(cpus)))

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pcpm.errors import InputError
+from pcpm_harness.extras import install_command
 from pcpm_harness.runs import provenance, redaction
 from pcpm_harness.runs.costs import forecast
 from pcpm_harness.runs.folder import MANIFEST, read_manifest
@@ -40,7 +41,7 @@ class Cluster:
         try:
             import submitit
         except ImportError:
-            raise InputError("--slurm needs submitit: pip install 'pcpm[slurm]'") from None
+            raise InputError(f"--slurm needs submitit: {install_command('submitit')}") from None
         for program in ("sbatch", "squeue", "scancel", "srun"):
             if not shutil.which(program):
                 raise InputError(f"--slurm needs Slurm's {program}, which is not on the PATH")

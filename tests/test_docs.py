@@ -3,6 +3,7 @@ import re
 import pytest
 
 import pcpm
+import pcpm_harness
 from doc_examples import PAGES, ROOT, examples, run_examples
 from pcpm.engines import ENGINES
 
@@ -27,8 +28,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-def test_every_public_name_exists_and_is_documented():
+@pytest.mark.parametrize("package", [pcpm, pcpm_harness])
+def test_every_public_name_exists_and_is_documented(package):
     manual = (ROOT / "docs" / "api.md").read_text()
-    for name in pcpm.__all__:
-        assert getattr(pcpm, name).__doc__
+    for name in package.__all__:
+        assert getattr(package, name).__doc__
         assert f"`{name}" in manual

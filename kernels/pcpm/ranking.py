@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pcpm.compiled.jit import Array
-from pcpm.engines import ENGINES, SERIAL
+from pcpm.engines import engine_choices
 from pcpm.engines.choice import choose_engine
-from pcpm.errors import ConvergenceWarning, InputError, unknown_name, whole_number
+from pcpm.errors import ConvergenceWarning, InputError, Notice, unknown_name, whole_number
 from pcpm.iteration import PAPER_ITERATIONS, Bracket, PowerIteration, checked_damping, real_dtype
 from pcpm.matrices import as_graph
 from pcpm.node_vectors import node_vector
@@ -90,9 +90,12 @@ def pagerank(
         if fixed
         else whole_number("max_iterations", max_iterations, 1)
     )
-    if engine not in ("auto", SERIAL, *ENGINES):
-        raise unknown_name("engine", engine, ["auto", *ENGINES])
+    if engine not in engine_choices():
+        raise unknown_name("engine", engine, engine_choices())
     graph = as_graph(graph, weights=weighted)
+    if graph.weights is not None and not weighted and "source" in graph.details:
+        message = f"{graph.details['source']} has weights, which count only with weighted=True"
+        warnings.warn(f"{message}; pcpm.read(..., weights=False) leaves them out", Notice, stacklevel=2)
     precise = damping > _FLOAT32_MOST_DAMPING or (not fixed and tol < _FLOAT32_LEAST_TOL)
     working = np.dtype(np.float64 if precise else np.float32) if dtype is None else real_dtype(dtype)
     expected = limit if fixed else min(limit, PAPER_ITERATIONS)

@@ -84,3 +84,11 @@ def test_counters_get_the_same_repeats_as_time():
 def test_bad_arguments_are_refused(phases, options, message):
     with pytest.raises(pcpm.InputError, match=message):
         pcpm_harness.measure_phases(phases, **options)
+
+
+def test_only_what_was_measured_can_be_printed():
+    samples = pcpm_harness.measure_phases({"nothing": lambda: None}, repeats=1, counters="none")
+    with pytest.raises(pcpm.InputError, match="that measure_phases returns"):
+        pcpm_harness.print_phases(samples[["phase", "value"]])
+    with pytest.raises(pcpm.InputError, match="edges must be"):
+        pcpm_harness.print_phases(samples, edges=-1)

@@ -168,3 +168,13 @@ def test_auto_builds_a_layout_only_for_enough_work():
         SERIAL,
         "tuned",
     ]
+
+
+def test_a_notice_says_when_a_files_weights_go_unused(tmp_path, recwarn):
+    path = tmp_path / "edges.wel"
+    path.write_text("0 1 5\n0 2 1\n")
+    unweighted = pcpm.pagerank(pcpm.read(path, weights=False))
+    pcpm.pagerank(pcpm.read(path), weighted=True)
+    assert not recwarn
+    with pytest.warns(pcpm.Notice, match=r"edges\.wel has weights.*weighted=True"):
+        assert pcpm.pagerank(pcpm.read(path)).scores.tolist() == unweighted.scores.tolist()

@@ -129,6 +129,7 @@ def test_details_count_what_was_mirrored_and_merged(tmp_path):
         ("source,target\n", {}, "no edges"),
         ("<!DOCTYPE html>\n<p>not found</p>\n", {}, "a web page"),
         ('*Vertices 2\n1 "a"\n2 "b"\n*Arcs\n1 2\n', {}, "Pajek"),
+        ("\x1b[32m%%MatrixMarket matrix coordinate pattern general\x1b[0m\n2 2 1\n1 2\n", {}, "colour codes"),
         (bytes(range(1, 256)), {}, "neither text nor"),
     ],
 )

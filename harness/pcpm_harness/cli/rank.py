@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pcpm
-from pcpm.engines import ENGINES
+from pcpm.engines import engine_choices
 from pcpm.errors import unknown_name
 from pcpm_harness.cli._read_options import GRAPH_HELP, read_graph, with_read_options
 
@@ -49,7 +49,9 @@ def command(
             help="Where jumps land: rows of node[,share].",
         ),
     ] = None,
-    engine: Annotated[str, typer.Option(metavar="NAME", help=f"One of auto, {', '.join(ENGINES)}.")] = "auto",
+    engine: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(engine_choices())}.")
+    ] = "auto",
     threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: all cores.")] = None,
     dtype: Annotated[
         str | None, typer.Option(metavar="TYPE", help="float32 or float64. Default: what --tol needs.")
@@ -71,7 +73,7 @@ def command(
     from pcpm_harness.counters.markers import marked_phases
 
     for kind, name, known in (
-        ("engine", engine, ["auto", *ENGINES]),
+        ("engine", engine, engine_choices()),
         ("rule for dangling nodes", dangling, _DANGLING),
         ("dtype", dtype or _DTYPES[0], _DTYPES),
     ):

@@ -3,9 +3,11 @@
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 
 import pandas as pd
 
+from pcpm.errors import InputError, whole_number
 from pcpm_harness.reports import tables, wording
 from pcpm_harness.reports.combinations import lone_combination, read_combinations
 from pcpm_harness.reports.plaintext import sheet_lines, wrap
@@ -15,7 +17,9 @@ from pcpm_harness.reports.sheet import lay_out
 from pcpm_harness.reports.studies import chapters
 from pcpm_harness.reports.table import Table
 from pcpm_harness.runs.folder import Results
+from pcpm_harness.sample import Sample
 
+_SAMPLE_COLUMNS = ("sample", *(field.name for field in fields(Sample)))
 _WIDEST = 120
 _WHEN_PIPED = 100
 _NARROWEST = 40
@@ -37,8 +41,10 @@ def print_results(results: Results) -> None:
 
 
 def print_phases(samples: pd.DataFrame, *, edges: int | None = None) -> None:
-    """For samples of no result folder: the fields of `Sample`, and `sample` to tell the repeats apart."""
-    run = lone_combination(samples, edges)
+    """Prints the profiler's tables for what `measure_phases` returned; with `edges`, as figures an edge."""
+    if not isinstance(samples, pd.DataFrame) or not {*_SAMPLE_COLUMNS} <= {*samples.columns}:
+        raise InputError("print_phases takes the DataFrame that measure_phases returns")
+    run = lone_combination(samples, None if edges is None else whole_number("edges", edges, 1))
     print_tables([tables.lone_table(run), tables.counter_table([run]), tables.background_table([run])])
 
 

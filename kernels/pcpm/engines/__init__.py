@@ -19,6 +19,11 @@ SERIAL = "serial"
 _RESERVED = frozenset([*ENGINES, SERIAL, "auto"])
 
 
+def engine_choices() -> list[str]:
+    """The names that `pagerank` takes."""
+    return ["auto", *ENGINES, SERIAL]
+
+
 def register_engine(name: str, engine: type) -> None:
     """Makes a subclass of `pcpm.Engine` available under `name` wherever an engine is named."""
     if name in _RESERVED:

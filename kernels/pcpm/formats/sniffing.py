@@ -31,6 +31,7 @@ _FOREIGN = {
     "Pajek": rb"\*(vertices|network)\s",
     "DOT": rb"(strict\s+)?(di)?graph(\s+\S+)?\s*\{",
     "a Git LFS pointer": rb"version https://git-lfs",
+    "a terminal's output with colour codes": rb"\x1b\[[0-9;]*m",
     "a NumPy array": rb"\x93NUMPY",
     "an Excel workbook": rb"\xd0\xcf\x11\xe0",
 }

@@ -123,9 +123,8 @@ def _weave(parts: Array, indices: Array, shift: int, sets: int, first: int, row:
             constant = (u64(first) << half) + u64(_FLAGS + 1 + parts[part + 2])  # tag 0 is an empty way
             for at in range(u64(i64(before * count)), u64(i64(after * count))):
                 line = address + ((u64(indices[start + at]) if listed else at) << scale) >> u64(shift)
-                set_ = ((line * inverse >> half) + u64(1)) * u64(
-                    sets
-                ) >> half  # line % sets, without dividing
+                # line % sets, without dividing
+                set_ = ((line * inverse >> half) + u64(1)) * u64(sets) >> half
                 tag = line >> set_bits & u64(_TAG_MASK)
                 queue[tail] = set_ * (u64(row) << half) + (tag << u64(_FLAG_BITS)) + constant
                 tail += u64(1)

@@ -86,10 +86,6 @@ def _verdict(speedup: Quantity) -> str:
         return ""
     if speedup.limits is None:
         return "too few rounds"
-    return (
-        "inside the noise"
-        if inside_noise(speedup) or speedup.value == 1
-        else "faster"
-        if speedup.value > 1
-        else "slower"
-    )
+    if inside_noise(speedup) or speedup.value == 1:
+        return "inside the noise"
+    return "faster" if speedup.value > 1 else "slower"

@@ -54,6 +54,11 @@ def loop(function: Callable[..., Any]) -> Compiled:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, **_FLAGS)(function)
 
 
+def inlined_loop(function: Callable[..., Any]) -> Compiled:
+    """A `loop` that is compiled anew for each call's constant arguments, which LLVM may not choose to do."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_FLAGS)(function)
+
+
 def vector_loop(function: Callable[..., Any]) -> Compiled:
     """A `loop` whose sums may be regrouped into vector lanes, in an order that is fixed at compilation."""
     return numba.njit(no_cpython_wrapper=True, _nrt=False, fastmath={"reassoc", "nsz"}, **_FLAGS)(function)

@@ -36,7 +36,7 @@ _DEGREE = {"by": Option("total", ("total", "in", "out"))}
 ORDERINGS: dict[str, Method] = {
     ORIGINAL: Method("simple:original", "the labels as they are"),
     "gorder": Method(
-        "gorder:gorder", "GOrder's serial greedy", {"window": Option(5, range(1, 2**16 + 1))}, revision=3
+        "gorder:gorder", "GOrder's serial greedy", {"window": Option(5, range(1, 2**16 + 1))}, revision=4
     ),
     "bisect": Method(
         "bisect:bisect",

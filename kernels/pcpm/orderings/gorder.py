@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcpm.compiled.intrinsics import prefetch
-from pcpm.compiled.jit import Array, i64, kernel, loop, u64
+from pcpm.compiled.jit import Array, i64, inlined_loop, kernel, loop, u64
 from pcpm.errors import InputError
 from pcpm.graph import Graph, adopt
 from pcpm.machine import require_memory
@@ -202,7 +202,7 @@ def _slide(greedy: Greedy, old: int, new: int) -> int:
     return _walk(greedy, entering, enterers, -1)
 
 
-@loop
+@inlined_loop
 def _walk(greedy: Greedy, nodes: Array, count: int, change: int) -> int:
     """Changes the debts of the children of `nodes[0]`, and of its parents `nodes[1:count]` and theirs."""
     spans, children, debts, risen = greedy.spans, greedy.children, greedy.debts, greedy.risen

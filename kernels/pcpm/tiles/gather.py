@@ -8,7 +8,7 @@ import numpy as np
 
 from pcpm.compiled.apply import Vectors, apply_partition
 from pcpm.compiled.intrinsics import LINE_BYTES, item_bytes, touch
-from pcpm.compiled.jit import Array, loop, parallel_kernel, prange, u64
+from pcpm.compiled.jit import Array, inlined_loop, loop, parallel_kernel, prange, u64
 from pcpm.compiled.tasks import next_task
 from pcpm.sharing import Tasks
 from pcpm.tiles.plan import Tiles
@@ -90,7 +90,7 @@ def _term(words: Array, edge: int, weights: Array | None, first: int, window: Ar
     return window[words[edge]] if weights is None else window[words[edge]] * weights[first + edge]
 
 
-@loop
+@inlined_loop
 def _add_short_rows(
     words: Array,
     edge: int,
@@ -123,7 +123,7 @@ def _add_short_rows(
         edge, row = edge + length, row + u64(1)
 
 
-@loop
+@inlined_loop
 def _long_row_sum(
     words: Array, edge: int, end: int, weights: Array | None, first: int, window: Array
 ) -> float:

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from pcpm import InputError
 from pcpm_harness.cli import build_app
 from pcpm_harness.runs.plan import Options, file_name
-from pcpm_harness.studies.planning import fitting_scale, make_plan
+from pcpm_harness.studies.planning import fitting_scale, make_plan, trial_scale
 from pcpm_harness.studies.study import KINDS, load_studies, shipped_studies
 from runs.plans import machine, plan_of
 
@@ -42,6 +42,11 @@ def test_paper_has_every_kind_of_study_and_is_sized_to_the_machine():
 )
 def test_scale_follows_the_cache_within_memory(memory_gib, cache_mib, scale):
     assert fitting_scale(machine(2, memory_gib, cache_mib)) == scale
+
+
+@pytest.mark.parametrize(("cache_mib", "scale"), [(0, 18), (8, 18), (9, 19), (32, 20), (256, 20)])
+def test_a_first_profile_outgrows_the_cache_if_time_allows(cache_mib, scale):
+    assert trial_scale(machine(2, 64, cache_mib)) == scale
 
 
 @pytest.mark.parametrize(

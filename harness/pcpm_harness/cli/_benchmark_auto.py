@@ -18,7 +18,10 @@ def command(
     threads: Threads = None,
     rounds: Rounds = 5,
 ) -> None:
-    """engine="auto" against every engine, in milliseconds for the whole call."""
+    """The engine auto against every other.
+
+    Times are milliseconds for the whole call.
+    """
     from pcpm_harness.benchmarks.auto import RIVALS, compare_engines
     from pcpm_harness.benchmarks.rounds import print_table
 

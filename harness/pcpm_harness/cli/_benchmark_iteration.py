@@ -29,7 +29,10 @@ def command(
     rounds: Rounds = 5,
     iterations: Annotated[int, typer.Option(min=1, help="Timed iterations in a turn.")] = 5,
 ) -> None:
-    """One iteration of our engines against the authors' C++, GAP and GraphBLAS; on kron:22 by default."""
+    """An iteration against the authors' C++, GAP and GraphBLAS.
+
+    The default graph is kron:22.
+    """
     from pcpm_harness.benchmarks.iteration import Peers, compare_iterations
 
     names = known_names("engine", engines, ENGINES)

@@ -21,7 +21,10 @@ def command(
     threads: Threads = None,
     rounds: Rounds = 5,
 ) -> None:
-    """pcpm.pagerank against the Python libraries, to equal accuracy; on kron:18 by default."""
+    """pcpm.pagerank against the Python libraries.
+
+    Each runs to equal accuracy. The default graph is kron:18.
+    """
     from pcpm_harness.benchmarks.libraries import LIBRARIES, compare_libraries, installed_libraries
     from pcpm_harness.benchmarks.rounds import print_table
 

@@ -17,7 +17,7 @@ _COMPUTED = ",".join(name for name, method in ORDERINGS.items() if not method.re
 
 @with_read_options
 def command(
-    graphs: Annotated[list[str], typer.Argument(metavar="GRAPH...", help=GRAPH_HELP)],
+    graphs: Annotated[list[str], typer.Argument(metavar="GRAPH", help=GRAPH_HELP)],
     orderings: Annotated[str, typer.Option(metavar="A,B", help="The orderings to compare.")] = _COMPUTED,
     reference: Annotated[
         Path | None, typer.Option(metavar="PROGRAM", help="The GOrder authors' program, to run beside them.")
@@ -31,7 +31,10 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """The time and the compression ratio r of each ordering, on graphs without their self-loops."""
+    """The time and the compression ratio r of each ordering.
+
+    Self-loops are removed first.
+    """
     from pcpm.partitions import choose_partition_nodes
     from pcpm_harness.benchmarks.orderings import compare_orderings
 

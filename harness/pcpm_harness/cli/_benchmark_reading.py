@@ -13,7 +13,10 @@ def command(
     ] = 10**8,
     rounds: Annotated[int, typer.Option(min=1, help="Timed reads of each file.")] = 3,
 ) -> None:
-    """Time and memory from a text edge list to a Graph, against pyarrow's parsing alone."""
+    """Reading a text edge list, against pyarrow's parsing alone.
+
+    It gives the time and the memory from the file to a Graph.
+    """
     from pcpm_harness.benchmarks.reading import compare_reading
     from pcpm_harness.benchmarks.rounds import milliseconds, print_table, ratio
 

@@ -15,7 +15,10 @@ def command(
     threads: Threads = None,
     rounds: Rounds = 3,
 ) -> None:
-    """The speed and memory of the cache and branch simulator, on kron:20 by default."""
+    """The speed and memory of the cache and branch simulator.
+
+    The default graph is kron:20.
+    """
     from pcpm_harness.benchmarks.simulator import benchmark_simulator
     from pcpm_harness.estimates.replays import REPLAYS
 

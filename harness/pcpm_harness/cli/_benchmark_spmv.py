@@ -13,7 +13,10 @@ def command(
     threads: Threads = None,
     rounds: Rounds = 5,
 ) -> None:
-    """pcpm.operator against SciPy's product, with weights; on kron:22 by default."""
+    """pcpm.operator against SciPy's product, with weights.
+
+    The default graph is kron:22.
+    """
     from pcpm_harness.benchmarks.rounds import print_table
     from pcpm_harness.benchmarks.spmv import compare_products
 

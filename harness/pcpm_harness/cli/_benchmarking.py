@@ -9,7 +9,9 @@ import typer
 
 from pcpm.errors import unknown_name
 
-Graphs = Annotated[list[str] | None, typer.Argument(help="Files or generators.", show_default=False)]
+Graphs = Annotated[
+    list[str] | None, typer.Argument(metavar="GRAPH", help="Files or generators.", show_default=False)
+]
 Threads = Annotated[int | None, typer.Option(min=1, help="All CPUs by default.", show_default=False)]
 Rounds = Annotated[int, typer.Option(min=1, help="Turns that each contender gets.")]
 

@@ -9,7 +9,7 @@ import typer
 _PREFIX = "_benchmark_"
 
 command = typer.Typer(
-    help="Measure pcpm itself: against its peers, and its reading, orderings and simulator.",
+    help="Measure pcpm itself, mostly against its peers.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

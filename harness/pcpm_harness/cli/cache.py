@@ -20,7 +20,7 @@ command = typer.Typer(rich_markup_mode=None)
 
 @command.callback(invoke_without_command=True)
 def _top_level(context: typer.Context) -> None:
-    """Show or clear the cached orderings, downloads and compiled kernels."""
+    """Show or clear cached orderings, downloads and kernels."""
     if context.invoked_subcommand is None:
         size()
 
@@ -36,7 +36,7 @@ def size() -> None:
 def clear(
     kinds: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[KIND]...", help=f"Any of {', '.join(_KINDS)}. Default: all of them."),
+        typer.Argument(metavar="KIND", help=f"Any of {', '.join(_KINDS)}. Default: all of them."),
     ] = None,
 ) -> None:
     """Delete what is cached. It is computed, fetched or compiled again when it is next needed."""

@@ -16,7 +16,10 @@ def command(
     events: Events = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show what this machine can measure, and what to do for the rest. Changes nothing."""
+    """Show what this machine can measure, and how to open the rest.
+
+    It changes nothing.
+    """
     from pcpm_harness.counters.backend import Options
     from pcpm_harness.counters.diagnosis import diagnose
 

@@ -29,7 +29,7 @@ _QUICK_SCALE = 17
 def command(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help="A shipped study's name or a TOML file. None: list them."),
+        typer.Argument(metavar="STUDY", help="A shipped study's name or a TOML file. None: list them."),
     ] = None,
     out: Out = None,
     graphs: Annotated[
@@ -64,7 +64,10 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Run a whole study, such as `paper`, and write its tables and figures. It resumes where it stopped."""
+    """Run a whole study, such as `paper`, and write its report.
+
+    The same command resumes where it stopped.
+    """
     from pcpm_harness.studies.study import load_studies, shipped_studies
 
     if not studies:

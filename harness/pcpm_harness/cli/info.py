@@ -19,7 +19,7 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """A graph's size, and how its file was understood."""
+    """Show a graph's size, and how its file was understood."""
     from pcpm.formats.summary import summarise
 
     facts = summarise(pcpm.read(graph, weights=weighted or None, **reading))

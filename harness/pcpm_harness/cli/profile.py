@@ -22,13 +22,14 @@ from pcpm_harness.cli._run_options import (
 )
 from pcpm_harness.cli._running import carry_out
 
-_SCALE, _QUICK_SCALE = 18, 16
+_QUICK_SCALE = 16
 
 
 @with_read_options
 def command(
     graphs: Annotated[
-        list[str] | None, typer.Argument(metavar="[GRAPH]...", help=f"{GRAPH_HELP} Default: kron:{_SCALE}.")
+        list[str] | None,
+        typer.Argument(metavar="GRAPH", help=f"{GRAPH_HELP} Default: a kron graph that outgrows the cache."),
     ] = None,
     engines: Annotated[str, typer.Option(metavar="A,B", help="Engines, or all.")] = "all",
     orderings: Annotated[str, typer.Option(metavar="A,B", help="Orderings.")] = "original,gorder",
@@ -54,10 +55,13 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Time every engine phase by phase, with DRAM traffic, energy and mispredictions."""
+    """The main job: measure every engine, phase by phase.
+
+    It gives time, DRAM traffic, energy and mispredictions, as tables and as a result folder.
+    """
     from pcpm_harness.runs.plan import Options
     from pcpm_harness.runs.provenance import describe_machine
-    from pcpm_harness.studies.planning import make_plan, overridden
+    from pcpm_harness.studies.planning import make_plan, overridden, trial_scale
     from pcpm_harness.studies.study import Draft, Study
 
     options = Options(weighted, reading, counters, pcm_url, tuple(events or ()), tuple(plugins or ()))
@@ -74,7 +78,7 @@ def command(
             samples=samples or (QUICK_SAMPLES if quick else None),
             cache=cache,
         )
-        plan = make_plan(study, options, machine, _QUICK_SCALE if quick else _SCALE)
+        plan = make_plan(study, options, machine, _QUICK_SCALE if quick else trial_scale(machine))
         if dry_run:
             print_plan(plan, machine)
         else:

@@ -69,7 +69,10 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """PageRank scores, best first: a table on a terminal, and CSV (node,score) when piped."""
+    """Print PageRank scores, best first.
+
+    They are a table on a terminal, and CSV (node,score) when piped.
+    """
     from pcpm_harness.counters.markers import marked_phases
 
     for kind, name, known in (

@@ -13,7 +13,10 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: DIR/report]")
     ] = None,
 ) -> None:
-    """Turn stored results into tables, figures and a page: CSV, Markdown, LaTeX, PDF, PNG and HTML."""
+    """Turn stored results into tables, figures and a page.
+
+    It writes CSV, Markdown, LaTeX, PDF, PNG and HTML.
+    """
     from pcpm_harness.reports.report import write_report
     from pcpm_harness.reports.terminal import print_results
     from pcpm_harness.runs.folder import read_results

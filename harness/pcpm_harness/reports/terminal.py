@@ -83,3 +83,4 @@ def _print(lines: Iterable[str]) -> None:
     for line in lines:
         plain = line if encoding.lower().startswith("utf") else line.translate(_IN_ASCII)
         print(plain.encode(encoding, "replace").decode(encoding))
+    sys.stdout.flush()  # or a log of both streams has notices in the middle of a table

@@ -110,7 +110,11 @@ def file_name(text: str) -> str:
     if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", text):
         return text
     digest = hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()
-    return f"{re.sub(r'[^A-Za-z0-9_]+', '-', text).strip('-')[:34]}-{digest[:6]}"
+    return f"{plain_name(text)}-{digest[:6]}"
+
+
+def plain_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:34]
 
 
 def _partition_sizes(

@@ -14,7 +14,7 @@ from pcpm_harness.runs.export import export
 from pcpm_harness.runs.folder import MANIFEST, read_manifest
 from pcpm_harness.runs.manifest import identity
 from pcpm_harness.runs.outcomes import Outcome
-from pcpm_harness.runs.plan import Plan, file_name
+from pcpm_harness.runs.plan import Plan, plain_name
 from pcpm_harness.runs.progress import Progress, showing_progress
 from pcpm_harness.runs.schedule import GraphRun
 from pcpm_harness.runs.store import Store
@@ -26,7 +26,7 @@ _DEFAULT_PARENT = Path("pcpm-results")
 
 def default_folder(manifest: Mapping[str, Any]) -> Path:
     """Named by the settings, so that the same command finds an unfinished run, and repeats a finished one."""
-    stem = f"{file_name(manifest['plan']['name'])}-{provenance.short_digest(identity(manifest))}"
+    stem = f"{plain_name(manifest['plan']['name'])}-{provenance.short_digest(identity(manifest))}"
     folders = (_DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
     return next(
         path for path in folders if not ((path / MANIFEST).exists() and read_manifest(path)["finished"])

@@ -23,7 +23,8 @@ from pcpm_harness.studies.study import Draft, Study
 T = TypeVar("T")
 
 _SMALLEST_SCALE, _PAPER_SCALE = 20, 25
-_CACHES_OF_VALUES = 4
+_SMALLEST_TRIAL, _LARGEST_TRIAL = 18, 20
+_CACHES_OF_VALUES, _CACHES_OF_EDGES = 4, 2
 _MOST_THREADS = 4096
 _PACKING = re.compile(r"(\.(gz|bz2|xz|zst|zip|tar|tgz))*$")
 
@@ -45,11 +46,20 @@ def make_plan(study: Study, options: Options, machine: Mapping[str, Any], scale:
 
 def fitting_scale(machine: Mapping[str, Any], weighted: bool = False) -> int:
     """Large enough that node values overflow the last-level cache, if half of the memory holds the graph."""
-    cache_bytes = max((cache["size_bytes"] for cache in machine["caches"]), default=0)
-    scale = min(max((_CACHES_OF_VALUES * cache_bytes // 4 - 1).bit_length(), _SMALLEST_SCALE), _PAPER_SCALE)
+    scale = min(max(_scale_to_fill(machine, _CACHES_OF_VALUES, 4), _SMALLEST_SCALE), _PAPER_SCALE)
     while scale > 10 and engine_bytes(16 << scale, weighted) > machine["memory_bytes"] / 2:
         scale -= 1
     return scale
+
+
+def trial_scale(machine: Mapping[str, Any]) -> int:
+    """For a first profile: edges that overflow the last-level cache, if two minutes allow so many."""
+    return min(max(_scale_to_fill(machine, _CACHES_OF_EDGES, 16 * 4), _SMALLEST_TRIAL), _LARGEST_TRIAL)
+
+
+def _scale_to_fill(machine: Mapping[str, Any], caches: int, bytes_a_node: int) -> int:
+    cache_bytes = max((cache["size_bytes"] for cache in machine["caches"]), default=0)
+    return int(caches * cache_bytes // bytes_a_node - 1).bit_length()
 
 
 def overridden(study: Study, **changes: Any) -> Study:

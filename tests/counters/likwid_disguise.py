@@ -28,6 +28,6 @@ if __name__ == "sitecustomize":
     library.get_cpuInfo.restype = ctypes.POINTER(CpuInfo)
     info = library.get_cpuInfo().contents
     groups, info.family, info.model, info.isIntel = json.loads(os.environ["LIKWID_DISGUISE"])
-    info.supportUncore = info.isIntel
+    info.supportUncore, info.supportClientmem = info.isIntel, False
     info.perf_version, info.perf_num_ctr, info.perf_width_ctr, info.perf_num_fixed_ctr = 4, 4, 48, 4
     info.short_name = kept_alive = groups.encode()

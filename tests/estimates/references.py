@@ -102,7 +102,7 @@ def interpret_kernels(monkeypatch, touch):
         **dict.fromkeys(("store_fence", "keep_branch"), lambda *_: None),
     }
     for name, module in list(sys.modules.items()):
-        if name.startswith(("pcpm.engines.", "pcpm.tiles.", "pcpm.sharing")):
+        if name.startswith(("pcpm.engines.", "pcpm.tiles.", "pcpm.sharing", "pcpm.compiled.apply")):
             for attribute, value in list(vars(module).items()):
                 if attribute in stand_ins:
                     monkeypatch.setattr(module, attribute, stand_ins[attribute])

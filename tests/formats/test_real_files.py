@@ -7,13 +7,15 @@ import scipy.sparse as sp
 
 import pcpm
 
+UNUSED_WEIGHTS = "ignore:.* has weights, which count only:pcpm.Notice"
+
 
 def as_scipy(graph):
     values = np.ones(graph.edges) if graph.weights is None else graph.weights
     return sp.csr_array((values, graph.targets, graph.offsets), (graph.nodes, graph.nodes))
 
 
-@pytest.mark.filterwarnings("error::pcpm.Notice")
+@pytest.mark.filterwarnings("error::pcpm.Notice", UNUSED_WEIGHTS)
 def test_every_file_gives_its_expected_counts_and_top_score(shared):
     with (shared / "graphs/expected.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -40,6 +42,7 @@ def test_matrices_equal_scipys(shared, name):
     assert (as_scipy(pcpm.read(path)) != sp.csr_array(scipy.io.mmread(path))).nnz == 0
 
 
+@pytest.mark.filterwarnings(UNUSED_WEIGHTS)
 @pytest.mark.parametrize("name", ["example-directed", "example-undirected"])
 @pytest.mark.parametrize("ending", [".e", ".v", ".properties", ""])
 def test_ldbc_graphs_give_the_published_vectors(shared, name, ending):

@@ -83,6 +83,7 @@ def _read_npy(path: Path) -> Array:
 def _read_lines(path: Path) -> Array:
     try:
         with warnings.catch_warnings(action="ignore"):  # an empty file is judged by its length
+            warnings.simplefilter("error", DeprecationWarning)  # or older NumPy reads 1.5 as 1
             ids = np.loadtxt(path, np.int64, encoding="utf-8-sig", ndmin=2)
         if ids.shape[1] == 1:
             return ids[:, 0]

@@ -10,11 +10,13 @@ from pcpm.threads import split_by_edges, using_threads
 _FEWEST_PARTITIONS = 32
 _FEWEST_PARTITIONS_A_THREAD = 4
 _FEWEST_NODES = 64
+# In a 2 MiB L2, gather loses more by a partition of 1 MiB than scatter gains.
+_MOST_VALUE_BYTES = 512 << 10
 
 
 def cache_partition_nodes(value_bytes: int = 4) -> int:
-    """The partition whose values fill half of L2, leaving the rest to the streams."""
-    return power_of_two_below(l2_bytes() // 2 // value_bytes)
+    """The partition whose values fill half of L2 at most, leaving the rest to the streams."""
+    return power_of_two_below(min(l2_bytes() // 2, _MOST_VALUE_BYTES) // value_bytes)
 
 
 def choose_partition_nodes(asked: int | None, nodes: int, threads: int, value_bytes: int = 4) -> int:

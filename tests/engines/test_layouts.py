@@ -29,6 +29,12 @@ def test_the_default_partition_follows_l2_and_shrinks_on_small_graphs(monkeypatc
     assert sizes == [131_072, 16_384, 2048, 64]
 
 
+@pytest.mark.parametrize(("l2_kib", "nodes"), [(256, 32_768), (512, 65_536), (2048, 131_072)])
+def test_a_partition_fills_half_of_l2_up_to_a_limit(monkeypatch, l2_kib, nodes):
+    monkeypatch.setattr(partitions, "l2_bytes", lambda: l2_kib << 10)
+    assert partitions.cache_partition_nodes() == nodes == 2 * partitions.cache_partition_nodes(value_bytes=8)
+
+
 def test_a_layout_that_cannot_fit_is_refused():
     with pytest.raises(pcpm.InputError, match="GiB"):
         pcpm.pagerank(skewed_graph(0, 10**6, 10), engine="pcpm", partition_nodes=1)

@@ -23,6 +23,7 @@ from pcpm_harness.estimates.caches import FITS_NOTE
 from pcpm_harness.reports import drawing
 from pcpm_harness.reports.combinations import read_combinations
 from pcpm_harness.reports.markup import latex, markdown
+from pcpm_harness.reports.remarks import remarks
 from pcpm_harness.reports.report import write_report
 from pcpm_harness.reports.spreadsheet import as_csv
 from pcpm_harness.reports.studies import chapters
@@ -130,6 +131,12 @@ def test_markers_are_hollow_if_simulated(tmp_path, source, face):
 def test_a_picture_says_when_the_graph_fits_in_the_cache(tmp_path):
     chart = charts(make_folder(tmp_path / "run", cache=f"8MiB; it {FITS_NOTE}"))["profile-traffic"]
     assert FITS_NOTE in drawing.build_figure(chart).get_supxlabel()
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_graph_that_fits_in_the_cache_gets_a_remedy(tmp_path, fits):
+    results = make_folder(tmp_path / "run", cache=f"8MiB; it {FITS_NOTE}" if fits else "8MiB")
+    assert any("--cache" in text for text in remarks(results, read_combinations(results))) == fits
 
 
 def test_the_command_prints_the_tables_and_names_the_page(empty, tmp_path):

@@ -1,7 +1,8 @@
 """What a reader must know of a run as a whole."""
 
+from pcpm_harness.estimates.caches import FITS_NOTE
 from pcpm_harness.reports import wording
-from pcpm_harness.reports.combinations import Combination, grouped
+from pcpm_harness.reports.combinations import Combination, grouped, values_of
 from pcpm_harness.runs.folder import KEY, Results
 
 
@@ -10,6 +11,11 @@ def remarks(results: Results, combinations: list[Combination]) -> list[str]:
     found = list(results.manifest.get("notes", []))
     if results.manifest["plan"].get("weighted"):
         found.append("the edges' weights were used")
+    if cached := [each for each in combinations if FITS_NOTE in each.get("dram_bytes").note]:
+        found.append(
+            f"the simulated cache holds all of {', '.join(values_of(cached, 'graph'))}; "
+            "to compare DRAM traffic, take a larger graph, or simulate a smaller cache with --cache SIZE"
+        )
     for group in grouped(combinations, "status"):
         count = f"{len(group)} of {wording.counted(len(combinations), 'combination')}"
         if group[0].status == "partial":

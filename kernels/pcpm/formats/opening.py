@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, cast
 from urllib.parse import quote, urljoin
 
 from pcpm.errors import InputError
@@ -117,6 +117,6 @@ def _normal_checksum(checksum: str) -> str:
 def _verify(source: Source, checksum: str) -> None:
     algorithm, _, expected = checksum.partition(":")
     with source.open() as stream:
-        found = hashlib.file_digest(stream, algorithm).hexdigest()  # type: ignore[arg-type]
+        found = hashlib.file_digest(cast(Any, stream), algorithm).hexdigest()
     if found != expected:
         raise source.fault(f"the checksum is {algorithm}:{found}, not {checksum}")

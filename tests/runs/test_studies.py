@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given
@@ -128,3 +131,16 @@ def test_a_dry_run_shows_the_plan_and_writes_nothing(tmp_path):
     shown = CliRunner().invoke(build_app("experiment"), arguments, catch_exceptions=False).stdout
     assert re.search(r"locality +kron:12 +0\.1M +6 +5 +0\.3 GiB +\d+ s", shown)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_study_in_another_encoding_is_refused_with_its_line(tmp_path):
+    (tmp_path / "mine.toml").write_bytes('[[section]]\ntitle = "Zoë"\n'.encode("cp1252"))
+    with pytest.raises(InputError, match=r"mine.toml, line 2: not UTF-8"):
+        load_studies([str(tmp_path / "mine.toml")])
+
+
+def test_a_dry_run_prints_in_an_ascii_locale(tmp_path):
+    (tmp_path / "zoë.el").write_text("0 1\n")
+    command = [sys.executable, "-m", "pcpm_harness", "profile", tmp_path / "zoë.el", "--dry-run"]
+    shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert b"zo\\xeb" in shown

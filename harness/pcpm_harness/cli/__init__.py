@@ -5,6 +5,7 @@ Those modules parse and print only, and import anything heavy inside the functio
 
 import atexit
 import gc
+import io
 import os
 import pkgutil
 import sys
@@ -41,6 +42,8 @@ def main() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="pcpm")
     except pcpm.InputError as error:

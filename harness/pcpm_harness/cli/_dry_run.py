@@ -26,8 +26,9 @@ def print_plan(plan: "Plan", machine: Mapping[str, Any]) -> None:
         if section.engines:
             sizes = ", ".join(str(size or "auto") for size in section.partition_nodes)
             print(
-                f"{section.name}: {', '.join(section.engines)} × {', '.join(section.orderings)}"
-                f" × partition nodes {sizes} × threads {', '.join(map(str, section.threads))}"
+                f"{section.name}: engines {', '.join(section.engines)}; "
+                f"orderings {', '.join(section.orderings)}; "
+                f"partition nodes {sizes}; threads {', '.join(map(str, section.threads))}"
             )
     memory = max(step.memory_bytes or 0 for step in steps)
     print(

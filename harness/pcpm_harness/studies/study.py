@@ -89,7 +89,10 @@ def _parse(path: Path) -> dict[str, Any]:
         sections = study.setdefault("section", [])
         if not isinstance(sections, list) or not all(isinstance(section, dict) for section in sections):
             raise InputError("each section starts with [[section]], in double brackets")
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, InputError) as error:
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the study as UTF-8") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     return study
 

@@ -13,7 +13,7 @@ def remarks(results: Results, combinations: list[Combination]) -> list[str]:
         found.append("the edges' weights were used")
     if cached := [each for each in combinations if FITS_NOTE in each.get("dram_bytes").note]:
         found.append(
-            f"the simulated cache holds all of {', '.join(values_of(cached, 'graph'))}; "
+            f"on {', '.join(values_of(cached, 'graph'))}, an engine's working set {FITS_NOTE}; "
             "to compare DRAM traffic, take a larger graph, or simulate a smaller cache with --cache SIZE"
         )
     for group in grouped(combinations, "status"):

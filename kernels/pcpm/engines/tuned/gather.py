@@ -20,6 +20,7 @@ _ENTRIES_AHEAD, _VALUES_AHEAD = 512, 256
 _TERMS_PER_PARTIAL_SUM = 64
 
 
+# Not a `gather_kernel`, whose one operand would have to nest these tuples: `prange` takes no nested tuple.
 @parallel_kernel
 def gather(
     tasks: Tasks,

@@ -1,13 +1,16 @@
+import json
 import os
 import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
+import pcpm_harness
 from execute.plans import machine, plan_of
 from pcpm import InputError
 from pcpm_harness.cli import build_app
@@ -146,3 +149,13 @@ def test_a_dry_run_prints_in_an_ascii_locale(tmp_path):
     command = [sys.executable, "-m", "pcpm_harness", "profile", tmp_path / "zoë.el", "--dry-run"]
     shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert b"zo\\xeb" in shown
+
+
+@pytest.mark.filterwarnings("ignore::pcpm.Notice")
+def test_graphs_that_are_too_small_for_the_usual_partitions_share_one_note(tmp_path):
+    graphs = ["kron:6", "kron:13"]
+    options = {"engines": "pcpm", "orderings": "original", "counters": "none", "rounds": 1, "samples": 1}
+    pcpm_harness.profile(graphs, out=tmp_path / "run", **options)
+    notes = json.loads((tmp_path / "run" / "manifest.json").read_text())["notes"]
+    assert sum("too small for partitions" in note for note in notes) == 1
+    assert len(set(pd.read_csv(tmp_path / "run" / "summary.csv")["partition_nodes"])) == len(graphs)

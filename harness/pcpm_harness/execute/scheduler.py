@@ -164,9 +164,12 @@ class GraphRun:
             if any(isinstance(wanted, int) and wanted > limit for wanted in asked):
                 self._notice(f"{one.engine} takes partitions of at most {limit:,} nodes, and runs with those")
             elif asked == (None,) and size in sizes["usual"] and size < min(sizes["for_cache"], limit):
+                subject, held = f"{self._graph} is", f"{size:,}"
+                if len(self._plan.graphs) > 1:  # all share one notice
+                    subject, held = "some graphs are", "fewer (see summary.csv)"
                 self._notice(
-                    f"{self._graph} is too small for partitions of {sizes['for_cache']:,} nodes, "
-                    f"which suit this cache; they hold {size:,}, so that each thread has several"
+                    f"{subject} too small for partitions of {sizes['for_cache']:,} nodes, "
+                    f"which suit this cache; they hold {held}, so that each thread has several"
                 )
 
     def _run_rounds(self) -> None:

@@ -12,6 +12,7 @@ from scipy import stats
 from pcpm_harness.analysis.quantity import Quantity, summarise
 from pcpm_harness.analysis.ratios import (
     break_even_iterations,
+    geometric_mean,
     holm,
     inside_noise,
     paired_ratio,
@@ -119,3 +120,15 @@ def test_break_even_is_the_first_iteration_that_has_saved_the_cost(cost, before,
         assert found == math.inf
     else:
         assert (found - 1) * (before - after) < cost + 0.5 < found * (before - after)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_mean_of_speedups_over_graphs_has_the_interval_of_its_rounds(seed):
+    before, after = np.random.default_rng(seed).lognormal(0, 0.2, (2, 3, 5))  # three graphs, five rounds
+    speedups = [paired_ratio(timed(a), timed(b)) for a, b in zip(before, after, strict=True)]
+    logs = np.log(before / after).mean(axis=0)
+    mean = geometric_mean(speedups)
+    assert mean.value == pytest.approx(stats.gmean((before / after).ravel()))
+    assert mean.limits == pytest.approx(np.exp(stats.t.interval(0.95, 4, logs.mean(), stats.sem(logs))))
+    unfinished = paired_ratio(timed(before[0, :3]), timed(after[0, :3]))
+    assert geometric_mean([unfinished, *speedups]).low is None

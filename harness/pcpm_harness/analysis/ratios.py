@@ -7,7 +7,7 @@ each a process of its own, are independent. The samples inside a round would mak
 import math
 import statistics
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,10 +89,12 @@ def paired_ratio(top: Quantity, bottom: Quantity) -> Quantity:
     """The geometric mean of the ratios round by round, in which drift that hits both alike cancels."""
     if reason := obstacle(top, bottom):
         return unavailable(reason)
-    logs = [math.log(top.rounds[n] / bottom.rounds[n]) for n in top.rounds if n in bottom.rounds]
-    found = LogRatio(logs) if len(logs) > 1 else unpaired_log_ratio(top, bottom)
+    rounds = {n: top.rounds[n] / bottom.rounds[n] for n in top.rounds if n in bottom.rounds}
+    if len(rounds) < 2:
+        rounds = {}
+    found = _logs_of(rounds) if rounds else unpaired_log_ratio(top, bottom)
     ratio = found.quantity(top.source, tuple(dict.fromkeys(top.notes + bottom.notes)))
-    return replace(ratio, flags=top.flags | bottom.flags, simulated_on=top.simulated_on)
+    return replace(ratio, rounds=rounds, flags=top.flags | bottom.flags, simulated_on=top.simulated_on)
 
 
 def unpaired_log_ratio(top: Quantity, bottom: Quantity) -> LogRatio:
@@ -103,7 +105,10 @@ def unpaired_log_ratio(top: Quantity, bottom: Quantity) -> LogRatio:
 
 
 def geometric_mean(quantities: Sequence[Quantity | None]) -> Quantity:
-    """Of the values, and of each round that all have. It carries every flag of its parts."""
+    """Of the values, and of each round that all have. It carries every flag of its parts.
+
+    That of paired ratios over the same rounds has a confidence interval, as they do.
+    """
     present = [each for each in quantities if each and each.value is not None]
     if len(present) < len(quantities):
         return unavailable("a graph has no value")
@@ -112,13 +117,13 @@ def geometric_mean(quantities: Sequence[Quantity | None]) -> Quantity:
     if not all(0 < value < math.inf for each in present for value in _values(each)):
         return unavailable("a value is zero")
     numbers = [number for number in present[0].rounds if all(number in each.rounds for each in present)]
-    return Quantity(
-        statistics.geometric_mean(each.value or 0 for each in present),
-        present[0].source,
-        rounds={n: statistics.geometric_mean(each.rounds[n] for each in present) for n in numbers},
-        flags=frozenset().union(*(each.flags for each in present)),
-        simulated_on=present[0].simulated_on,
-    )
+    rounds = {n: statistics.geometric_mean(each.rounds[n] for each in present) for n in numbers}
+    if rounds and all(each.extent == "interval" and len(each.rounds) == len(rounds) for each in present):
+        mean = _logs_of(rounds).quantity(present[0].source)
+    else:
+        mean = Quantity(statistics.geometric_mean(each.value or 0 for each in present), present[0].source)
+    flags = frozenset().union(*(each.flags for each in present))
+    return replace(mean, rounds=rounds, flags=flags, simulated_on=present[0].simulated_on)
 
 
 def inside_noise(ratio: Quantity) -> bool:
@@ -145,6 +150,10 @@ def break_even_iterations(cost: Quantity, before: Quantity, speedup: Quantity) -
     assert cost.value is not None and before.value is not None
     iterations = cost.value / before.value
     return speedup.map(lambda ratio: math.ceil(iterations / (1 - 1 / ratio)) if ratio > 1 else math.inf)
+
+
+def _logs_of(ratios: Mapping[int, float]) -> LogRatio:
+    return LogRatio([math.log(ratio) for ratio in ratios.values()])
 
 
 def _values(quantity: Quantity) -> list[float]:

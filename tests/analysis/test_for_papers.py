@@ -98,7 +98,10 @@ def test_a_row_for_each_graph_the_best_in_bold_and_a_geometric_mean(methods):
 def test_an_estimate_keeps_its_mark_and_one_short_note_but_no_diagnostics(methods):
     tables = tex_tables(methods)
     assert r"\textbf{10.0$^\dagger$}" in tables["methods-traffic-per-edge"]
-    assert r"{\footnotesize $^\dagger$~Simulated, not measured.\par}" in tables["methods-traffic-per-edge"]
+    note = r"{\footnotesize $^\dagger$~Simulated, not measured; traffic is for a cache of 8 MiB.\par}"
+    assert note in tables["methods-traffic-per-edge"]
+    assert "cache" not in tables["methods-mispredictions-per-edge"]
+    assert "simulated for a cache of 8 MiB" in " ".join(figures.key_to(charts(methods)["methods-traffic"]))
     assert not [name for name, text in tables.items() if NO_ENERGY in text or "ways=" in text]
 
 

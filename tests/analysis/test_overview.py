@@ -63,7 +63,7 @@ def test_the_table_has_the_orderings_side_by_side_and_the_phases_below(tmp_path)
     assert re.search(
         r"\npcpm +300 +240 +4\.00 +4\.00 +10\.0† +8\.00† .*\n  scatter +100 +80\.0 +5\.00†", text
     )
-    assert "† Simulated, not measured." in text
+    assert "† Simulated, not measured; traffic is for a cache of 8 MiB." in text
 
 
 def test_a_crowded_run_still_fits_one_screen_and_says_what_it_left_out(crowded):

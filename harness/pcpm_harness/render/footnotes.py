@@ -9,7 +9,7 @@ from pcpm_harness.analysis.chapters.testbed import simulated_cache
 from pcpm_harness.analysis.quantity import Quantity
 from pcpm_harness.analysis.ratios import CONFIDENCE
 from pcpm_harness.analysis.table import Column
-from pcpm_harness.metrics import DRAM_BYTES
+from pcpm_harness.metrics import CURVE_DRAM_BYTES, DRAM_BYTES
 from pcpm_harness.sample import BACKENDS, Flag
 
 _MOST_ROWS_NAMED = 6
@@ -40,7 +40,10 @@ def short_legend(columns: Sequence[Column], marks: set[str], *, spread: bool = F
     texts = []
     if simulated := [cell for _, cell in cells if cell.source == "simulated"]:
         texts.append("† Simulated, not measured")
-        if any(Flag.FITS_CACHE in cell.flags for cell in simulated):
+        cached = any(Flag.FITS_CACHE in cell.flags for cell in simulated)
+        if cache := cache_note(columns):
+            texts[-1] += f"; traffic is for {cache}" + ", in which a working set fits" * cached
+        elif cached:
             texts[-1] += "; a working set fits in the simulated cache"
         if scaled := scaled_down_note(simulated):
             both = any(column.name.startswith(DRAM_BYTES) for column, _ in cells)
@@ -49,6 +52,18 @@ def short_legend(columns: Sequence[Column], marks: set[str], *, spread: bool = F
     if doubts := formatting.possible_doubts(flag for _, cell in cells for flag in cell.flags):
         texts.append(f"{formatting.WARNING_MARK} {formatting.capitalised(doubts)}")
     return [f"{text}." for text in texts + (_spread(cells) if spread else [])]
+
+
+def cache_note(columns: Sequence[Column]) -> str:
+    """Names the cache that these were simulated for, which need not be that of the machine."""
+    caches = {
+        simulated_cache(cell)
+        for column in columns
+        for cell in column.cells
+        if cell and cell.simulated_on.startswith("cache ") and not cell.missing
+        if column.name != CURVE_DRAM_BYTES and Flag.SCALED_DOWN not in cell.flags
+    }
+    return f"a cache of {formatting.binary_size(min(caches))}" if len(caches) == 1 else ""
 
 
 def scaled_down_note(cells: Sequence[Quantity]) -> str:

@@ -15,7 +15,7 @@ from pcpm_harness.render.figures.labelling import plottable, shortened
 from pcpm_harness.render.figures.lines import draw_lines, draw_points
 from pcpm_harness.render.figures.roofline import draw_roofline, phase_letters
 from pcpm_harness.render.figures.theme import Theme, line_inches
-from pcpm_harness.render.footnotes import scaled_down_note
+from pcpm_harness.render.footnotes import cache_note, scaled_down_note
 from pcpm_harness.sample import Flag
 
 _DRAWERS = {"bars": draw_bars, "lines": draw_lines, "points": draw_points, "roofline": draw_roofline}
@@ -58,9 +58,11 @@ def key_to(chart: Chart) -> list[str]:
     if chart.style == "bars" and _has_undivided_bars(chart.table):
         key.append("A bar in one piece shows only the total.")
     if any(cell.estimated for cell in shown):
-        key.append(
-            f"{'Hatched bars' if chart.style == 'bars' else 'Hollow markers'} are simulated, not measured."
+        marked, cache = (
+            "Hatched bars" if chart.style == "bars" else "Hollow markers",
+            cache_note(chart.table.columns),
         )
+        key.append(f"{marked} are simulated{f' for {cache}' * bool(cache)}, not measured.")
     return key + [formatting.sentence(note) for note in chart.table.notes]
 
 

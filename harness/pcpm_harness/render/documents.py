@@ -105,7 +105,8 @@ def _picture(chart: Chart, sheet: Sheet, theme: Theme, files: Files) -> Picture:
     drawn = figures.figure_files(figure)
     with theme.applied():
         wide = figure.get_figwidth() > matplotlib.rcParams["figure.figsize"][0]
-    key = [*figures.key_to(chart), *formatting.legend(sheet.marks & {"≈"})]
+    written = {mark for axes in figure.axes for text in axes.texts for mark in text.get_text()}
+    key = [*figures.key_to(chart), *formatting.legend(sheet.marks & written & {"≈"})]
     address = f"data:image/png;base64,{b64encode(drawn['png']).decode()}"
     caption = " ".join([f"{sheet.caption}.", *key])
     picture = Picture(sheet.name, sheet.title, caption, sheet.further_notes, address, wide)

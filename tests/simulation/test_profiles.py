@@ -102,11 +102,12 @@ def test_own_kernels_get_traffic_by_array(capsys, tmp_path):
     assert ["add", "dist", "16.0†"] in [line.split() for line in capsys.readouterr().out.splitlines()]
 
 
-def test_the_benchmark_verifies_and_counts_what_it_traces(tmp_path):
-    benchmark(["kron:8"], engines="pull", cache="64KiB,ways=16", rounds=1, out=tmp_path / "run")
+def test_the_benchmark_verifies_and_counts_what_it_traces(tmp_path, capsys):
+    benchmark(["kron:8"], engines="pull,pcpm", cache="64KiB,ways=16", rounds=1, out=tmp_path / "run")
+    assert "than pull" not in capsys.readouterr().out  # these are not the engines' times
     results = read_results(tmp_path / "run")
-    (edges,) = results.combinations.query("verified").edges
-    (accesses,) = results.measurements.query("metric == 'traced_accesses'").value
+    (edges,) = results.combinations.query("verified and engine == 'pull'").edges
+    (accesses,) = results.measurements.query("metric == 'traced_accesses' and engine == 'pull'").value
     assert accesses > 4 * edges  # an id and a value for each, in two iterations
     with pytest.raises(pcpm.InputError, match="did you mean 'pull'"):
         benchmark(["kron:8"], engines="pul")

@@ -23,8 +23,12 @@ from pcpm_harness.analysis.overview.explanations import traffic_change, where_it
 from pcpm_harness.analysis.quantity import Quantity
 from pcpm_harness.analysis.ratios import geometric_mean, inside_noise, paired_ratio
 from pcpm_harness.analysis.stored_runs import Run, baseline_of, grouped, having, values_of
+from pcpm_harness.workloads import workload_name
 
 Runs = Sequence[Run]
+
+# In these workloads `pcpm` is one of the engines, not the library.
+_AMONG_ENGINES = ("call", "simulation")
 
 
 def headlines(runs: Runs) -> list[str]:
@@ -113,7 +117,7 @@ def leads_of_pcpm(runs: Runs) -> list[str]:
     """For a benchmark: on each graph, over the fastest other library and over each program."""
     sentences = []
     for case in grouped((each for each in runs if each.valid), "graph", "ordering"):
-        if not (own := having(case, engine="pcpm")) or having(case, engine="auto"):
+        if not (own := having(case, engine="pcpm")) or workload_name(case[0].workload) in _AMONG_ENGINES:
             continue
         others = sorted(
             (each for each in case if each is not own[0]), key=lambda each: _mean_time([each]).value or 0

@@ -10,7 +10,7 @@ from pcpm_harness.plan.sections import SWEEP, SWEPT_SIZES, Plan, Section
 _WORKER_BYTES = 300 << 20
 _START_SECONDS = 0.4
 # Nanoseconds per edge on one slow core.
-_READ, _REFERENCE, _RELABEL, _BUILD, _ITERATE, _SIMULATE, _GORDER = 100, 40, 60, 25, 8, 40, 1500
+_READ, _REFERENCE, _RELABEL, _BUILD, _ITERATE, _SIMULATE, _GORDER = 100, 40, 60, 25, 8, 120, 1500
 _FILE_BYTES_PER_EDGE = {".gz": 3, ".bz2": 3, ".xz": 3, ".zst": 3, ".zip": 3, ".graph": 0.4}
 _FILE_BYTES_PER_EDGE |= {".pcpm": 4.5, ".sg": 4.5, ".csr": 4.5}
 _TEXT_BYTES_PER_EDGE = 14

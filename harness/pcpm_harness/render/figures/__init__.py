@@ -58,10 +58,8 @@ def key_to(chart: Chart) -> list[str]:
     if chart.style == "bars" and _has_undivided_bars(chart.table):
         key.append("A bar in one piece shows only the total.")
     if any(cell.estimated for cell in shown):
-        marked, cache = (
-            "Hatched bars" if chart.style == "bars" else "Hollow markers",
-            cache_note(chart.table.columns),
-        )
+        marked = "Hatched bars" if chart.style == "bars" else "Hollow markers"
+        cache = cache_note(chart.table.columns)
         key.append(f"{marked} are simulated{f' for {cache}' * bool(cache)}, not measured.")
     return key + [formatting.sentence(note) for note in chart.table.notes]
 
